@@ -1,0 +1,3 @@
+from controllerd.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Signal processing: SciPy designs the filters, compiled kernels run them."""

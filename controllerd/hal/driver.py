@@ -1,0 +1,51 @@
+"""What a device must do to take part in the loop."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from controllerd import settings
+from controllerd.compiled import Array
+from controllerd.errors import Failure
+from controllerd.hal.rig import Rig
+from controllerd.hal.stream import Stream
+from controllerd.hal.units import Channel
+
+
+class DeviceError(Failure):
+    """A device is absent, lost or misbehaving."""
+
+
+class Driver:
+    """A device. The constructor declares channels and touches no hardware.
+
+    `read`, `write` and `between_ticks` run in the loop and must never block: a blocking call
+    belongs in the driver's own thread, which pushes to the streams. If one of them raises, the
+    device counts as lost. Times are seconds on the monotonic clock.
+    """
+
+    Settings: ClassVar[type[settings.Settings]] = settings.Settings
+
+    streams: Sequence[Stream] = ()
+    outputs: Sequence[Channel] = ()
+    stops_by_itself = False
+    """Whether the device turns its outputs off when commands stop arriving."""
+    finished = False
+    """Set by a source that has an end, such as a recording, on reaching it."""
+
+    def __init__(self, settings: Any, rig: Rig) -> None:
+        pass
+
+    def open(self) -> None:
+        """Connect, with outputs off. May block. Called again after `close` to reconnect."""
+
+    def read(self, now: float) -> None:
+        """Push whatever has arrived. Never push an old value as a new one."""
+
+    def write(self, now: float, command: Array, enabled: bool) -> None:
+        """Send one value for each of `outputs`, or turn them off."""
+
+    def between_ticks(self, next_tick: float) -> None:
+        """Work that need not hold up the command; runs just after each tick."""
+
+    def close(self) -> None:
+        """Turn outputs off and disconnect. May block. Must be safe on a lost device."""

@@ -1,0 +1,92 @@
+"""A shoulder and elbow robot with a force sensor at the wrist."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from controllerd import settings
+from controllerd.compiled import Array, Records, kernel, records
+from controllerd.errors import BadInput
+from controllerd.hal import units
+from controllerd.hal.rig import Rig
+from controllerd.hal.signals import Signals
+from controllerd.mechanics import two_link
+from controllerd.mechanics.anthropometry import arm_links
+from controllerd.mechanics.mechanism import Mechanism
+from controllerd.mechanics.two_link import pair
+from controllerd.settings import NonNegative, PerJoint, Positive
+
+FRICTION_SPEED = 0.1
+"""In rad/s. Below it the friction estimate fades, as the direction of motion is uncertain."""
+
+
+class TwoLinkRobot(Mechanism):
+    """`force.x` and `force.z` are what the hand applies to the robot, in the shoulder's frame."""
+
+    class Settings(settings.Settings):
+        mass_kg: PerJoint[Positive]
+        com_m: PerJoint[Positive]
+        inertia_kg_m2: PerJoint[NonNegative]
+        rotor_inertia_kg_m2: PerJoint[NonNegative] = [0.0]
+        friction_nm: PerJoint[NonNegative] = [0.0]
+        viscous_friction_nm_s_rad: PerJoint[NonNegative] = [0.0]
+
+    needs: ClassVar = {"angle": units.RADIAN, "force.x": units.NEWTON, "force.z": units.NEWTON}
+
+    def __init__(self, settings: Settings, rig: Rig, signals: Signals) -> None:
+        if len(rig.joints) != 2:
+            raise BadInput("a two-link robot needs two [joints]: the shoulder, then the elbow")
+        arm = arm_links(rig.height_m, rig.mass_kg)
+        robot = records(
+            2,
+            length=arm["length"],  # the links are adjusted to the wearer
+            mass=rig.per_joint(settings.mass_kg),
+            com=rig.per_joint(settings.com_m),
+            inertia=rig.per_joint(settings.inertia_kg_m2),
+            rotor=rig.per_joint(settings.rotor_inertia_kg_m2),
+            friction=rig.per_joint(settings.friction_nm),
+            viscous=rig.per_joint(settings.viscous_friction_nm_s_rad),
+        )
+        sensed = ("angle", "velocity", "acceleration", "force.x", "force.z")
+        torques = ("gravity", "arm_gravity", "interaction", "inertial", "friction")
+        self._arguments = (
+            robot,
+            arm,
+            *(signals[name] for name in sensed),
+            *(signals.add(group, units.NEWTON_METRE, rig.joints) for group in torques),
+            signals.add("jacobian", "m", [f"{axis}.{j}" for axis in "xz" for j in rig.joints]),
+        )
+
+    def update(self) -> None:
+        _update(*self._arguments)  # type: ignore[call-arg]
+
+
+@kernel
+def _update(
+    robot: Records,
+    arm: Records,
+    angle: Array,
+    velocity: Array,
+    acceleration: Array,
+    force_x: Array,
+    force_z: Array,
+    gravity: Array,
+    arm_gravity: Array,
+    interaction: Array,
+    inertial: Array,
+    friction: Array,
+    jacobian: Array,
+) -> None:
+    q = pair(angle)
+    weight, arm_weight = two_link.gravity(robot, q), two_link.gravity(arm, q)
+    moving = two_link.inverse_dynamics(robot, q, pair(velocity), pair(acceleration))
+    on_robot = two_link.torque_of(robot, q, (force_x[0], force_z[0]))
+    x, z = two_link.jacobian(robot, q)
+    for j in range(2):
+        link = robot[j]
+        gravity[j], arm_gravity[j] = weight[j], arm_weight[j]
+        interaction[j] = -on_robot[j]  # what the robot applies to the arm
+        inertial[j] = moving[j] - weight[j] + link.rotor * acceleration[j]
+        friction[j] = link.friction * np.tanh(velocity[j] / FRICTION_SPEED)
+        friction[j] += link.viscous * velocity[j]
+        jacobian[j], jacobian[2 + j] = x[j], z[j]

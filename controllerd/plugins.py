@@ -1,0 +1,30 @@
+"""Finds drivers, mechanisms, myoprocessors and laws by name, the built-in ones too."""
+
+from functools import cache
+from importlib.metadata import EntryPoints, entry_points
+from typing import Any, Literal
+
+from controllerd.errors import BadInput, Failure, suggest
+
+Kind = Literal["driver", "mechanism", "myoprocessor", "law"]
+
+
+@cache
+def _installed(kind: Kind) -> EntryPoints:
+    return entry_points(group=f"controllerd.{kind}s")
+
+
+@cache
+def load(kind: Kind, name: str) -> Any:
+    """The class registered as `name` in the entry-point group `controllerd.<kind>s`."""
+    targets = {point.value: point for point in _installed(kind).select(name=name)}
+    if not targets:
+        raise BadInput(f"unknown {kind} {name!r}; {suggest(name, sorted(_installed(kind).names))}")
+    if len(targets) > 1:
+        raise Failure(f"the {kind} {name!r} is both {' and '.join(targets)}; rename one")
+    try:
+        return targets.popitem()[1].load()
+    except Exception as error:
+        raise Failure(
+            f"the {kind} {name!r} cannot be loaded ({error!r}); reinstall its package"
+        ) from error
