@@ -1,0 +1,46 @@
+"""How well an estimate follows its reference."""
+
+import numpy as np
+from scipy import signal
+
+from controllerd.compiled import Array
+from controllerd.errors import BadInput
+
+MAX_DELAY_S = 0.5
+
+Scores = dict[str, float]
+
+
+def nrmse(estimate: Array, reference: Array) -> float:
+    """RMS error over the reference's range, where the reference is known."""
+    error = np.sqrt(np.nanmean((estimate - reference) ** 2))
+    return float(error / (np.nanmax(reference) - np.nanmin(reference)))
+
+
+def score(estimate: Array, reference: Array, rate_hz: float) -> Scores:
+    """Causal scores; `nrmse_shifted` alone takes the delay out. Late is a positive delay."""
+    known = np.isfinite(reference)
+    if not known.any() or np.ptp(reference[known]) == 0:
+        raise BadInput("the reference torque never changes, so there is nothing to score")
+    x = np.where(known, estimate - estimate[known].mean(), 0.0)
+    y = np.where(known, reference - reference[known].mean(), 0.0)
+    spread = np.linalg.norm(x) * np.linalg.norm(y)
+
+    lags = signal.correlation_lags(len(x), len(y))
+    near = np.abs(lags) <= min(MAX_DELAY_S * rate_hz, known.sum() / 4)
+    lag = int(lags[near][np.argmax(signal.correlate(x, y)[near])]) if spread else 0
+    shifted = np.interp(np.arange(len(x)) + lag, np.arange(len(x)), estimate)
+    return {
+        "nrmse": nrmse(estimate, reference),
+        "r": float(x @ y / spread) if spread else 0.0,
+        "delay_ms": 1000 * lag / rate_hz,
+        "nrmse_shifted": nrmse(shifted, reference),
+    }
+
+
+def mean_scores(runs: list[dict[str, Scores]]) -> dict[str, Scores]:
+    """Each torque's scores, averaged over trials or folds."""
+    return {
+        torque: {key: float(np.mean([run[torque][key] for run in runs])) for key in scores}
+        for torque, scores in runs[0].items()
+    }

@@ -1,0 +1,1 @@
+"""Lab file formats, in and out."""

@@ -1,0 +1,122 @@
+"""A trial: one file, or a folder of files on one clock."""
+
+import fnmatch
+import warnings
+from pathlib import Path
+
+from controllerd.errors import BadInput, listed, suggest
+from controllerd.files import delimited, opensim, vicon
+from controllerd.files.table import Column, Table
+from controllerd.files.text import read_text
+
+MAX_FILE_MB = 500
+MAX_FILES = 100
+SUFFIXES = (".csv", ".tsv", ".txt", ".sto", ".mot")
+
+
+def read_tables(path: Path) -> list[Table]:
+    """The format is told from the content, not from the name."""
+    lines = read_text(path, MAX_FILE_MB).split("\n")
+    if (end := opensim.header_end(lines)) is not None:
+        return opensim.read(path, lines, end)
+    if starts := vicon.section_starts(lines):
+        return vicon.read(path, lines, starts)
+    return delimited.read(path, lines)
+
+
+class Trial:
+    def __init__(self, path: Path, rate_hz: float | None = None) -> None:
+        """`rate_hz` serves for files that have no clock."""
+        self.path, self.rate_hz = path, rate_hz
+        self.files = _files_in(path) if path.is_dir() else [path]
+        self.tables: list[Table] = []
+        for file in self.files:
+            try:
+                self.tables += read_tables(file)
+            except BadInput as error:
+                if len(self.files) == 1:
+                    raise
+                warnings.warn(f"left out: {error}", stacklevel=2)  # notes beside the data, say
+        self.columns = [c for t in self.tables for c in t.columns if c not in t.clock_columns]
+
+    def find(self, name: str, file: str | None = None) -> Column:
+        """The column of that name; `file` settles it if several have it."""
+        found = _named(self.columns, name)
+        if len(found) > 1:
+            found = [column for column in found if column.table.path.stem == file] or found
+        return self._only(found, name)
+
+    def select(self, columns: str) -> list[Column]:
+        """Columns by comma-separated names, globs or numbers, each with an optional `file:`."""
+        items = [item.strip() for item in columns.split(",") if item.strip()]
+        if not items:
+            raise BadInput("no columns are named; give names, globs or numbers")
+        return [column for item in items for column in self._select_one(item)]
+
+    def _select_one(self, item: str) -> list[Column]:
+        tables = self.tables
+        file, _, rest = item.partition(":")
+        in_file = [t for t in tables if file.casefold() in _file_names(t)]
+        if rest and in_file and not _named(self.columns, item):
+            tables, item = in_file, rest
+        columns = [column for column in self.columns if column.table in tables]
+
+        found = _named(columns, item.removeprefix("="))
+        number = item.removeprefix("#")
+        if number.isdecimal() and len(number) < 9:
+            numbered = [column for column in columns if column.index + 1 == int(number)]
+            if found and numbered and found != numbered:
+                raise BadInput(
+                    f"{item} is both a column's name and another's number in {self.path}; "
+                    f"write '={item}' for the name or '#{item}' for the number"
+                )
+            found = found or numbered
+        if not found and any(letter in item for letter in "*?["):
+            matches = [
+                c for c in columns if fnmatch.fnmatchcase(c.name.casefold(), item.casefold())
+            ]
+            for column in matches:
+                self._only([other for other in matches if other.name == column.name], column.name)
+            if matches:
+                return matches
+        return [self._only(found, item)]
+
+    def _only(self, found: list[Column], wanted: str) -> Column:
+        if not found:
+            advice = suggest(wanted, (column.name for column in self.columns))
+            raise BadInput(f"{self.path} has no data column {wanted!r}; {advice}")
+        if len(found) > 1:
+            raise BadInput(
+                f"{wanted!r} fits several columns of {self.path}; "
+                f"name one of: {listed(map(str, found))}"
+            )
+        return found[0]
+
+
+def _named(columns: list[Column], name: str) -> list[Column]:
+    def loose(text: str) -> str:
+        return "_".join(text.casefold().split())
+
+    return (
+        [column for column in columns if column.name == name]
+        or [column for column in columns if loose(column.name) == loose(name)]
+        or [c for c in columns if name in (f"{c.name} ({c.unit})", f"{c.name} [{c.unit}]")]
+    )
+
+
+def _file_names(table: Table) -> tuple[str, str]:
+    return table.path.stem.casefold(), table.path.name.casefold()
+
+
+def _files_in(folder: Path) -> list[Path]:
+    files = sorted(
+        file
+        for file in folder.iterdir()
+        if file.suffix.lower() in SUFFIXES and not file.name.startswith((".", "~"))
+    )
+    if not 0 < len(files) <= MAX_FILES:
+        raise BadInput(
+            f"{folder} holds {len(files)} files ending in {listed(SUFFIXES)}; "
+            f"a trial's folder has 1 to {MAX_FILES}"
+        )
+    return files

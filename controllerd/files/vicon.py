@@ -1,0 +1,51 @@
+"""Vicon Nexus CSV exports.
+
+Each section has a title, its rate, a row of devices, the column names and their units.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from controllerd.errors import BadInput
+from controllerd.files.numbers import is_number, read_block, split
+from controllerd.files.table import Table
+
+TITLES = {"devices", "trajectories", "model outputs", "joints", "segments", "events"}
+
+
+def section_starts(lines: Sequence[str]) -> list[int]:
+    """Where each section's title is. Empty if this is not a Nexus export."""
+    if not any("sub frame" in line[:40].casefold() for line in lines[:200]):
+        return []
+    return [i for i, line in enumerate(lines) if line[:200].strip(' \t,;"').casefold() in TITLES]
+
+
+def read(path: Path, lines: Sequence[str], starts: Sequence[int]) -> list[Table]:
+    tables = []
+    for start, stop in zip(starts, [*starts[1:], len(lines)], strict=True):
+        header = range(start, min(stop, start + 12))
+        labels = next((i for i in header if "sub frame" in lines[i][:40].casefold()), None)
+        if labels is not None:  # the events section has none
+            tables.append(_read_section(path, lines[:stop], start, labels))
+    return tables
+
+
+def _read_section(path: Path, lines: Sequence[str], start: int, labels: int) -> Table:
+    delimiter = max("\t;,", key=lines[labels].count)
+    above = [cells[0] for line in lines[start + 1 : labels] if (cells := split(line, delimiter))]
+    rate = float(above[0].replace(",", ".")) if above and is_number(above[0]) else 0.0
+    filled = (i for i in range(labels + 1, len(lines)) if lines[i].strip())
+    unit_row = next(filled, None)
+    if not 0 < rate < np.inf or unit_row is None:
+        raise BadInput(f"{path}, line {start + 1}: this section lacks its rate or its rows")
+    names = split(lines[labels], delimiter)
+    units = (split(lines[unit_row], delimiter) + [""] * len(names))[: len(names)]
+    block = read_block(path, lines, unit_row + 1, delimiter, len(names))
+
+    table = Table(path, names, units, block)
+    table.clock_columns = table.columns[:2]
+    frame, sub_frame = (column.values("") for column in table.clock_columns)
+    table.time = ((frame - 1) * (sub_frame.max() + 1) + sub_frame) / rate
+    return table

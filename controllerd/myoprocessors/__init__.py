@@ -1,0 +1,1 @@
+"""Models that turn EMG envelopes into joint torque."""

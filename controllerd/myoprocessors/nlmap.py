@@ -1,0 +1,90 @@
+"""The non-linear map: a = (exp(A m) − 1)/(exp(A) − 1), then τ̂ = H a."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+from scipy.optimize import minimize
+
+from controllerd import settings
+from controllerd.compiled import Array, kernel
+from controllerd.errors import BadInput
+from controllerd.myoprocessors.base import Example, Myoprocessor, Shape
+from controllerd.myoprocessors.linear import gain_matrix, measured_rows, mix
+
+SHAPE_BOUNDS = (-3.0, -1e-6)
+STARTS = (-0.3, -1.5, -2.7)
+
+
+class NLMap(Myoprocessor):
+    class Settings(settings.Settings):
+        gains_nm: list[list[float]]
+        shape_factors: list[Annotated[float, Field(ge=-10, le=0)]]
+        """A, for each muscle. It is never positive, so that m > 1 saturates."""
+
+    def __init__(self, settings: Settings, shape: Shape, rate_hz: float) -> None:
+        if len(settings.shape_factors) != shape.muscles:
+            raise BadInput(f"shape_factors must have {shape.muscles} values")
+        self._gains = gain_matrix(settings.gains_nm, shape)
+        self._factors = np.array(settings.shape_factors, float)
+        self._activations = np.empty((1, shape.muscles))
+
+    @classmethod
+    def fit(cls, examples: list[Example]) -> Settings:
+        """For given A the best H is a linear fit, so the search is over A alone."""
+        envelopes, torques = measured_rows(examples)
+        count = envelopes.shape[1]
+        searches = (
+            minimize(
+                _cost_and_gradient,
+                np.full(count, start),
+                args=(envelopes, torques),
+                jac=True,
+                method="SLSQP",
+                bounds=[SHAPE_BOUNDS] * count,
+                options={"ftol": 1e-4},
+            )
+            for start in STARTS
+        )
+        factors = min(searches, key=lambda search: search.fun).x.clip(*SHAPE_BOUNDS)
+        gains = np.linalg.lstsq(activations(factors, envelopes), torques)[0]
+        return cls.Settings(gains_nm=gains.T.tolist(), shape_factors=factors.tolist())
+
+    def run(self, envelopes: Array, angles: Array, torques: Array) -> None:
+        if len(envelopes) != len(self._activations):
+            self._activations = np.empty(envelopes.shape)
+        _run(self._factors, self._gains, envelopes, self._activations, torques)
+
+
+def activations(factors: Array, envelopes: Array) -> Array:
+    out = np.empty(envelopes.shape)
+    _activate(factors, envelopes, out)
+    return out
+
+
+def _cost_and_gradient(factors: Array, envelopes: Array, torques: Array) -> tuple[float, Array]:
+    """The logarithm of the squared error, so that the search stops at a relative precision."""
+    a = activations(factors, envelopes)
+    gains = np.linalg.lstsq(a.T @ a, a.T @ torques)[0]
+    residual = a @ gains - torques
+    error = float(np.vdot(residual, residual)) + 1e-16 * residual.size
+    # H is at its optimum, so its own change adds nothing to the gradient. ∂a/∂A is
+    # m (1 + a (e^A − 1))/(e^A − 1) less a multiple of a, to which the residual is orthogonal.
+    slopes = (envelopes.T @ residual) / np.expm1(factors)[:, None] + (envelopes * a).T @ residual
+    return 1000 * math.log(error), 2000 * (slopes * gains).sum(axis=1) / error
+
+
+@kernel
+def _activate(factors: Array, envelopes: Array, out: Array) -> None:
+    for muscle in range(len(factors)):
+        factor = min(factors[muscle], -1e-12)  # at A = 0 the curve is the straight line a = m
+        full = math.expm1(factor)
+        for n in range(len(envelopes)):
+            out[n, muscle] = math.expm1(factor * envelopes[n, muscle]) / full
+
+
+@kernel
+def _run(factors: Array, gains: Array, envelopes: Array, scratch: Array, torques: Array) -> None:
+    _activate(factors, envelopes, scratch)
+    mix(gains, scratch, torques)
