@@ -1,0 +1,69 @@
+"""Assistance in step with the wearer's own effort."""
+
+import math
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from controllerd.compiled import Array, Records, kernel, records
+from controllerd.hal.rig import Rig
+from controllerd.laws.base import Inputs
+from controllerd.laws.transparent import Transparent
+from controllerd.settings import PerJoint
+
+LEAK_AFTER_S = 1.0
+"""z is in N·m·s and T in N·m: the leak starts once z has gathered this long of T."""
+
+
+class Assist(Transparent):
+    """x = α deadzone(τ̂, T) and τ_d = Kp′ x + Ki′ z, in N·m; then as `transparent`.
+
+    ż = x, less T once z is past T, so that held assistance leaks away.
+    """
+
+    class Settings(Transparent.Settings):
+        gain: float = Field(ge=0, le=3, description="α")
+        dead_zone_nm: PerJoint[Annotated[float, Field(ge=0, le=20)]]
+        assist_kp: float = Field(1.0, ge=0, le=3)
+        assist_ki_per_s: float = Field(0.0, ge=0, le=10)
+        max_assist_nm: PerJoint[Annotated[float, Field(ge=0, le=100)]]
+
+    needs: ClassVar = Transparent.needs | {"intent": "N.m"}
+
+    def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
+        super().__init__(settings, rig, inputs)
+        self._intent = inputs["intent"]
+        self.unassisted: Array = np.zeros(len(rig.joints))
+        """Torque that is left to the wearer, in the share `unassisted_share`."""
+        self.unassisted_share = 0.0
+        self._joints = records(
+            len(rig.joints),
+            gain=settings.gain,
+            dead_zone=rig.per_joint(settings.dead_zone_nm),
+            kp=settings.assist_kp,
+            ki=settings.assist_ki_per_s,
+            most=rig.per_joint(settings.max_assist_nm),
+            dt=rig.period_s,
+            z=0.0,
+        )
+
+    def step(self) -> Array:
+        _assist(self._joints, self._intent, self.unassisted_share, self.unassisted, self.desired)
+        return super().step()
+
+
+@kernel
+def _assist(
+    joints: Records, intent: Array, share: float, unassisted: Array, desired: Array
+) -> None:
+    for j in range(len(joints)):
+        joint = joints[j]
+        effort = intent[j] - share * unassisted[j]
+        x = joint.gain * math.copysign(max(0.0, abs(effort) - joint.dead_zone), effort)
+        wanted = joint.kp * x + joint.ki * joint.z
+        desired[j] = min(max(wanted, -joint.most), joint.most)
+        winds_up = wanted != desired[j] and x * wanted > 0
+        leaks = abs(joint.z) >= joint.dead_zone * LEAK_AFTER_S
+        leak = math.copysign(joint.dead_zone, joint.z) if leaks else 0.0
+        joint.z += joint.dt * ((0.0 if winds_up else x) - leak)

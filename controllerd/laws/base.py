@@ -1,0 +1,29 @@
+"""What every control law provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from controllerd import settings
+from controllerd.compiled import Array
+from controllerd.hal import units
+from controllerd.hal.rig import Rig
+
+Inputs = Mapping[str, Array]
+"""Read-only views of the signals that a law declared. They always show the present tick."""
+
+
+class Law(ABC):
+    """A new one is made, off the tick, for each mode switch and each live change."""
+
+    Settings: ClassVar[type[settings.Settings]] = settings.Settings
+    needs: ClassVar[dict[str, str]]
+    """The signals that it reads, with their units."""
+    gives: ClassVar[str] = units.NEWTON_METRE
+
+    @abstractmethod
+    def __init__(self, settings: Any, rig: Rig, inputs: Inputs) -> None: ...
+
+    @abstractmethod
+    def step(self) -> Array:
+        """The wished command, one value for each actuator. The safety stage has the last word."""

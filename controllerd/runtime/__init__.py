@@ -1,0 +1,1 @@
+"""The profile, the tick and the daemon around it."""

@@ -1,0 +1,125 @@
+"""Builds a controller from a profile, refusing any mismatch before a device is touched."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from controllerd import plugins
+from controllerd.errors import BadInput, suggest
+from controllerd.hal import Channel, Driver, Rig, Stream, units
+from controllerd.hal.signals import Signals
+from controllerd.mechanics.mechanism import Mechanism
+from controllerd.myoprocessors.model import Model
+from controllerd.runtime.crossfade import Crossfade
+from controllerd.runtime.devices import Devices, make_driver
+from controllerd.runtime.events import Events
+from controllerd.runtime.joints import Joints
+from controllerd.runtime.modes import Mode, load_modes
+from controllerd.runtime.muscles import Muscles
+from controllerd.runtime.profile import Profile
+from controllerd.runtime.sensors import Sensors
+from controllerd.runtime.supervisor import Supervisor
+from controllerd.runtime.tick import Controller
+from controllerd.safety.checks import Checks, rig_checks
+from controllerd.safety.limiter import Limiter
+from controllerd.safety.limits import SafeStateSettings
+from controllerd.safety.safe_state import SafeState
+from controllerd.settings import validated
+
+
+def rig_of(profile: Profile, model: Model | None) -> Rig:
+    muscles = profile.emg.muscles or (model.muscle_names if model else [])
+    if not muscles:
+        raise BadInput(f"{profile.name} takes its muscles from a model; pass --model FILE")
+    return profile.rig(muscles)
+
+
+def make_drivers(profile: Profile, rig: Rig, simulated: bool) -> dict[str, Driver]:
+    if not simulated:
+        sections, place = profile.devices, "devices"
+    elif profile.simulation:
+        sections, place = profile.simulation.devices, "simulation.devices"
+    else:
+        raise BadInput(f"{profile.name} has no simulated stand-in; add a [simulation] section")
+    return {name: make_driver(s, rig, f"{place}.{name}") for name, s in sections.items()}
+
+
+def assemble(profile: Profile, drivers: Mapping[str, Driver], model: Model | None) -> Controller:
+    rig, signals, events = rig_of(profile, model), Signals(), Events()
+    devices = Devices(drivers)
+    header = signals.add_channels(
+        [
+            Channel("tick", units.RATIO),
+            Channel("interval", units.SECOND),
+            Channel("state", units.RATIO),
+            Channel("mode", units.RATIO),
+        ]
+    )
+    sensors = Sensors(devices.streams, rig, signals)
+    joints = Joints(profile.kalman, devices.streams, rig, signals)
+    mechanism = _mechanism(profile, rig, signals)
+    muscles = Muscles(profile, model, devices.streams, rig, signals)
+    limiter = Limiter(profile.actuators, profile.joints, rig, signals)
+    devices.route([signals.channels[slot] for slot in signals.slots("command")])
+    stamp = signals.add("time", units.SECOND)
+
+    safety = profile.safety
+    modes = load_modes(profile.modes, rig, signals)
+    _check_fallback(safety.fallback_mode, modes)
+    safe_state = SafeState(safety.safe_state or SafeStateSettings(action="off"), rig, signals)
+    crossfade = Crossfade(safe_state, len(rig.actuators), rig.ticks(safety.fade_ms / 1000))
+    table = list(rig_checks(safety, profile.joints, sensors.channel_names, rig, signals))
+    checks = Checks(table, signals)
+    supervisor = Supervisor(
+        modes,
+        safety.fallback_mode,
+        crossfade,
+        safe_state,
+        checks,
+        devices,
+        sensors,
+        muscles,
+        events,
+    )
+    telemetry = Stream("control", signals.channels[:-1], rig.rate_hz)
+    for mode in modes.values():
+        law = mode.make_law()
+        with suppress(Exception):  # only to compile it; a law that fails is caught when it runs
+            law.step()
+    controller = Controller(
+        profile,
+        signals,
+        devices,
+        sensors,
+        joints,
+        mechanism,
+        muscles,
+        supervisor,
+        limiter,
+        events,
+        telemetry,
+        header,
+        stamp,
+        signals["command"],
+        signals.row,
+    )
+    controller.tick(0, 0.0)  # compiles the rest; no device is connected yet
+    telemetry.written = 0
+    return controller
+
+
+def _mechanism(profile: Profile, rig: Rig, signals: Signals) -> Mechanism | None:
+    if profile.robot is None:
+        return None
+    kind = plugins.load("mechanism", profile.robot.mechanism)
+    signals.require(kind.needs, "[robot]")
+    settings = validated(kind.Settings, profile.robot.settings, "robot")
+    return kind(settings, rig, signals)
+
+
+def _check_fallback(fallback: str, modes: Mapping[str, Mode]) -> None:
+    without_emg = [name for name, mode in modes.items() if not mode.uses_emg]
+    if len(without_emg) < len(modes) and fallback not in without_emg:
+        raise BadInput(
+            f"safety.fallback_mode: {fallback!r} is not a mode that runs without EMG; "
+            + suggest(fallback, without_emg)
+        )

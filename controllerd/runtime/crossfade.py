@@ -1,0 +1,48 @@
+"""Hands the motors from one law to the next without a step."""
+
+from typing import Protocol
+
+import numpy as np
+
+from controllerd.compiled import Array
+
+
+class Source(Protocol):
+    def step(self) -> Array: ...
+
+
+class Crossfade:
+    """Outgoing laws keep running while their weight falls, so feedback never lapses."""
+
+    def __init__(self, first: Source, outputs: int, ticks: int) -> None:
+        self._wish, self._ticks = np.zeros(outputs), ticks
+        self.cut_to(first)
+
+    def cut_to(self, source: Source) -> None:
+        """Drop every other source at once."""
+        self._incoming = source
+        self.outgoing: list[tuple[Source, float]] = []
+        self._ticks_left = 0
+
+    def fade_to(self, source: Source) -> None:
+        left = self._ticks_left / self._ticks
+        weights = [
+            *((old, share * left) for old, share in self.outgoing),
+            (self._incoming, 1 - left),
+        ]
+        self.outgoing = [(old, share) for old, share in weights if share > 0]
+        self._incoming, self._ticks_left = source, self._ticks
+
+    def step(self) -> Array:
+        wish = self._wish
+        wish[:] = incoming = self._incoming.step()
+        if self._ticks_left:
+            self._ticks_left -= 1
+            left = self._ticks_left / self._ticks
+            wish *= 1 - left
+            for source, share in self.outgoing:
+                old = incoming if source is self._incoming else source.step()
+                wish += np.multiply(left * share, old)
+            if not self._ticks_left:
+                self.outgoing = []
+        return wish

@@ -1,0 +1,130 @@
+"""The rig's drivers as one unit, in which a broken one cannot stop the others."""
+
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controllerd import plugins
+from controllerd.compiled import Array, Indices
+from controllerd.errors import BadInput, Failure, listed
+from controllerd.hal import Channel, DeviceError, Driver, Rig, Stream
+from controllerd.runtime.profile import DeviceSection
+from controllerd.safety.state_machine import Alarm
+from controllerd.settings import validated
+
+
+@dataclass
+class Device:
+    name: str
+    driver: Driver
+    connected: bool = False
+    outputs: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    """Which of the rig's commands go to it."""
+
+
+def make_driver(section: DeviceSection, rig: Rig, place: str) -> Driver:
+    """The driver that the profile describes at `place`."""
+    try:
+        kind = plugins.load("driver", section.driver)
+        driver: Driver = kind(validated(kind.Settings, section.settings), rig)
+    except BadInput as error:
+        raise BadInput(f"{place}: {error}") from None
+    if driver.outputs and not (driver.stops_by_itself or section.acknowledge_no_timeout):
+        raise BadInput(
+            f"{place}: this device keeps its last command if the daemon dies; fit an independent "
+            "stop, then add acknowledge_no_timeout = true"
+        )
+    return driver
+
+
+class Devices:
+    def __init__(self, drivers: Mapping[str, Driver]) -> None:
+        self.all = [Device(name, driver) for name, driver in drivers.items()]
+        self.streams: dict[str, Stream] = {
+            f"{name}.{stream.name}": stream
+            for name, driver in drivers.items()
+            for stream in driver.streams
+        }
+        self.alarm: Alarm | None = None
+        """Set when a device is lost, until it is back."""
+        channels = [c for d in drivers.values() for s in d.streams for c in s.channels]
+        channels += [c for driver in drivers.values() for c in driver.outputs]
+        twice = [name for name, count in Counter(c.name for c in channels).items() if count > 1]
+        if twice:
+            raise BadInput(f"{listed(twice)} appear twice among the devices; give each once")
+
+    def route(self, commands: list[Channel]) -> None:
+        """Match the devices' outputs to the rig's commands, one to one."""
+        offered = [channel for device in self.all for channel in device.driver.outputs]
+        if sorted(offered) != sorted(commands):
+            raise BadInput(
+                f"the rig commands {_described(commands)}, but its devices take "
+                f"{_described(offered)}; mend [actuators] or [devices], or run with --sim"
+            )
+        for device in self.all:
+            device.outputs = np.array([commands.index(c) for c in device.driver.outputs], np.int64)
+
+    def connect(self) -> None:
+        """Open each device that is not connected. Blocks, so never call it on the loop."""
+        for device in self.all:
+            if device.connected:
+                continue
+            try:
+                with suppress(Exception):
+                    device.driver.close()
+                device.driver.open()
+            except Exception as error:
+                kind = BadInput if isinstance(error, BadInput) else DeviceError
+                raise kind(f"device {device.name!r}: {_reason(error)}") from None
+            device.connected = True
+        if all(device.connected for device in self.all):
+            self.alarm = None
+
+    def close(self) -> None:
+        for device in self.all:
+            device.connected = False
+            with suppress(Exception):  # the others must still be turned off
+                device.driver.close()
+
+    def read(self, now: float) -> None:
+        for device in self.all:
+            if device.connected:
+                try:
+                    device.driver.read(now)
+                except Exception as error:
+                    self._lose(device, error, now)
+
+    def write(self, now: float, command: Array, enabled: bool) -> None:
+        for device in self.all:
+            if device.connected and len(device.outputs):
+                try:
+                    device.driver.write(now, command[device.outputs], enabled)
+                except Exception as error:
+                    self._lose(device, error, now)
+
+    def between_ticks(self, next_tick: float) -> None:
+        for device in self.all:
+            if device.connected:
+                try:
+                    device.driver.between_ticks(next_tick)
+                except Exception as error:
+                    self._lose(device, error, next_tick)
+
+    def _lose(self, device: Device, error: Exception, now: float) -> None:
+        """Tell it to turn off, in case it still hears; after that, its own time-out must act."""
+        device.connected = False
+        self.alarm = self.alarm or Alarm("device_lost", f"{device.name}: {_reason(error)}")
+        if len(device.outputs):
+            with suppress(Exception):
+                device.driver.write(now, np.zeros(len(device.outputs)), False)
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, Failure) else repr(error)
+
+
+def _described(channels: list[Channel]) -> str:
+    return listed(f"{channel.name} in {channel.unit}" for channel in channels) or "nothing"

@@ -1,0 +1,59 @@
+"""The rig's modes: each a law with its settings, checked against the rig."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from controllerd import plugins
+from controllerd.errors import BadInput, Failure, suggest
+from controllerd.hal import Rig
+from controllerd.hal.signals import Signals
+from controllerd.laws.base import Inputs, Law
+from controllerd.runtime.muscles import EMG_GROUPS
+from controllerd.runtime.profile import ModeSection
+from controllerd.settings import Settings, validated
+
+
+@dataclass(frozen=True)
+class Mode:
+    name: str
+    kind: type[Law]
+    settings: Settings
+    rig: Rig
+    inputs: Inputs
+
+    @property
+    def uses_emg(self) -> bool:
+        return any(name.partition(".")[0] in EMG_GROUPS for name in self.inputs)
+
+    def make_law(self) -> Law:
+        try:
+            return self.kind(self.settings, self.rig, self.inputs)
+        except BadInput as error:
+            raise BadInput(f"modes.{self.name}: {error}") from None
+        except Exception as error:
+            raise Failure(f"the law of {self.name!r} cannot start: {error!r}; mend it") from error
+
+    def changed(self, key: str, value: Any) -> "Mode":
+        values = self.settings.model_dump() | {key: value}
+        return replace(self, settings=validated(self.kind.Settings, values, f"modes.{self.name}"))
+
+
+def load_modes(sections: Mapping[str, ModeSection], rig: Rig, signals: Signals) -> dict[str, Mode]:
+    modes: dict[str, Mode] = {}
+    for name, section in sections.items():
+        place = f"modes.{name}"
+        values = section.settings
+        if section.like is not None:
+            if section.like not in modes:
+                advice = suggest(section.like, modes)
+                raise BadInput(f"{place}.like: {section.like!r} is no earlier mode; {advice}")
+            values = modes[section.like].settings.model_dump() | values
+        try:
+            kind: type[Law] = plugins.load("law", section.law or name)
+        except BadInput as error:
+            raise BadInput(f"{place}: {error}") from None
+        signals.require({"command": kind.gives}, f"the law of {place}")
+        inputs = signals.require(kind.needs, f"the law of {place}")
+        modes[name] = Mode(name, kind, validated(kind.Settings, values, place), rig, inputs)
+    return modes

@@ -1,0 +1,176 @@
+"""The tick's EMG stage: envelopes, the torque estimate, and whether to believe them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllerd.compiled import Array, Indices, kernel
+from controllerd.dsp.envelope import SETTLE_S
+from controllerd.dsp.quality import GOOD, VERDICTS
+from controllerd.errors import BadInput, listed
+from controllerd.hal import Channel, Rig, Stream, units
+from controllerd.hal.signals import Signals
+from controllerd.myoprocessors.model import Model
+from controllerd.runtime.estimator import Estimator
+from controllerd.runtime.profile import Profile
+from controllerd.runtime.sensors import locate
+from controllerd.safety.state_machine import Alarm
+
+EMG_GROUPS = ("envelope", "estimate", "intent")
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """An estimator, with where each of its channels sits in the rig."""
+
+    model: Model | None
+    estimator: Estimator
+    muscles: Indices
+    angles: Indices
+    torques: Indices
+
+
+class Muscles:
+    """`estimate` is the model's output as it is. `intent`, which laws use, is the same while the
+    EMG is good; it holds its last value while it is bad, and fades back after that or a new model.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        model: Model | None,
+        streams: Mapping[str, Stream],
+        rig: Rig,
+        signals: Signals,
+    ) -> None:
+        self._emg, self._rig, self._angle = profile.emg, rig, signals["angle"]
+        self.stream, self.columns = _find_emg(streams, rig)
+        self._torque_names = rig.joints or (model.torque_names if model else ())
+        self._envelope = signals.add("envelope", units.RATIO, rig.muscles)
+        self._estimate = signals.add("estimate", units.NEWTON_METRE, self._torque_names)
+        self._intent = signals.add("intent", units.NEWTON_METRE, self._torque_names)
+        self._health = signals.add_channels(
+            [Channel("emg_ok", units.RATIO), Channel("emg_age", units.SECOND)]
+        )
+        self._held = self._intent.copy()
+        self._fade_step = 1 / rig.ticks(profile.safety.fade_ms / 1000)
+        self._max_age = profile.emg.max_age_ms / 1000
+        self._settled_at = round(SETTLE_S * self.stream.rate_hz)
+        self._model_error = ""
+        self._stale = True
+        self.good = False
+        self.use(self.prepare(model))
+
+    def prepare(self, model: Model | None) -> Prepared:
+        """Check a model against the rig and warm it up. Safe to call from another thread."""
+        muscles, angles, torques = list(range(len(self.columns))), [], []
+        if model:
+            if model.emg_unit != self.stream.channels[self.columns[0]].unit:
+                wants = "raw EMG" if model.chain else "normalised envelopes"
+                raise BadInput(f"the model reads {wants}, and this rig gives the other kind")
+            muscles = _places("muscles", model.muscle_names, self._rig.muscles)
+            torques = _places("torques", model.torque_names, self._torque_names)
+            if model.angles:
+                angles = _places("angles", model.angle_names, self._rig.joints)
+        columns = [self.columns[place] for place in muscles]
+        estimator = Estimator(model, self._emg, self.stream, columns, self._rig.rate_hz)
+        return Prepared(
+            model, estimator, *(np.array(p, np.int64) for p in (muscles, angles, torques))
+        )
+
+    def use(self, prepared: Prepared) -> None:
+        self.model, self.estimator, self._prepared = prepared.model, prepared.estimator, prepared
+        self._held[:] = self._intent
+        self._trust = 0.0
+
+    @property
+    def settled(self) -> bool:
+        return self.estimator.consumed >= self._settled_at
+
+    def update(self, now: float) -> None:
+        estimator, places = self.estimator, self._prepared
+        estimator.update()
+        if len(places.angles):
+            estimator.angles[0] = self._angle[places.angles]
+        try:
+            estimator.estimate()
+        except Exception as error:
+            estimator.torques[:], self._model_error = np.nan, repr(error)
+        age = now - estimator.newest_time
+        self._stale = not age <= self._max_age
+        usable = estimator.all_good and not self._stale
+        self._trust = min(1.0, self._trust + self._fade_step) if usable else 0.0
+        self.good = _share_out(
+            estimator.envelopes,
+            places.muscles,
+            self._envelope,
+            estimator.torques,
+            places.torques,
+            self._estimate,
+            self._trust,
+            self._held,
+            self._intent,
+        )
+        if not self.good:
+            self._trust = 0.0
+        self._health[0], self._health[1] = self.good, age if estimator.consumed else 0.0
+
+    def alarm(self) -> Alarm:
+        """What is wrong, while `good` is false."""
+        if self._stale:
+            return Alarm("emg_stale", f"no EMG sample in the last {self._emg.max_age_ms:g} ms")
+        verdicts = self.estimator.monitors["verdict"].astype(int)
+        if bad := np.flatnonzero(verdicts != GOOD).tolist():
+            same = [c for c in bad if verdicts[c] == verdicts[bad[0]]]
+            names = listed(self._rig.muscles[self._prepared.muscles[c]] for c in same)
+            return Alarm(f"emg_{VERDICTS[verdicts[bad[0]]]}", f"check the electrodes of {names}")
+        return Alarm("estimate_failed", self._model_error or "the model's output is not finite")
+
+
+def _find_emg(streams: Mapping[str, Stream], rig: Rig) -> tuple[Stream, list[int]]:
+    given = {c.name: c.unit for stream in streams.values() for c in stream.channels}
+    names = [f"emg.{muscle}" for muscle in rig.muscles]
+    unit = units.RATIO if given.get(names[0]) == units.RATIO else units.VOLT
+    places = locate(streams, [Channel(name, unit) for name in names])
+    if any(stream is not places[0][0] for stream, _ in places):
+        raise BadInput("the EMG channels come in several streams; take all from one device")
+    return places[0][0], [column for _, column in places]
+
+
+def _places(what: str, of_model: Sequence[str], of_rig: Sequence[str]) -> list[int]:
+    if sorted(of_model) != sorted(of_rig):
+        raise BadInput(
+            f"the model's {what} ({listed(of_model)}) differ from the rig's "
+            f"({listed(of_rig) or 'none'}); calibrate with the rig's channel names, "
+            "or start a rig that has the model's"
+        )
+    return [of_rig.index(name) for name in of_model]
+
+
+@kernel
+def _share_out(
+    envelopes: Array,
+    muscle_places: Indices,
+    envelope: Array,
+    torques: Array,
+    torque_places: Indices,
+    estimate: Array,
+    trust: float,
+    held: Array,
+    intent: Array,
+) -> bool:
+    for n in range(len(muscle_places)):
+        envelope[muscle_places[n]] = envelopes[0, n]
+    good = trust > 0
+    for n in range(len(torque_places)):
+        finite = math.isfinite(torques[0, n])
+        estimate[torque_places[n]] = torques[0, n] if finite else 0.0
+        good = good and finite
+    for j in range(len(intent)):
+        if good:
+            intent[j] = (1 - trust) * held[j] + trust * estimate[j]
+        else:
+            held[j] = intent[j]
+    return good

@@ -1,0 +1,120 @@
+"""The profile: everything about a rig, checked before anything runs."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from controllerd.dsp.envelope import Chain
+from controllerd.dsp.kalman import Kalman
+from controllerd.dsp.quality import Quality
+from controllerd.errors import listed
+from controllerd.hal.rig import Rig
+from controllerd.myoprocessors.model import MAX_MUSCLES
+from controllerd.safety.limits import ActuatorLimits, JointLimits, SafetySettings
+from controllerd.settings import Name, Settings
+
+VERSION = 1
+IDLE = "idle"
+
+Key = Annotated[str, Field(pattern=r"^[\w-]{1,60}$")]
+
+
+class PluginSection(Settings):
+    """Keys beyond those declared here are checked by the plugin's own settings model."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class DeviceSection(PluginSection):
+    driver: str
+    acknowledge_no_timeout: bool = False
+
+
+class RobotSection(PluginSection):
+    mechanism: str
+
+
+class ModeSection(PluginSection):
+    law: str | None = Field(None, description="By default, the law of the mode's name")
+    like: str | None = Field(None, description="An earlier mode whose settings to start from")
+
+
+class WearerSection(Settings):
+    height_m: float = Field(1.75, ge=0.8, le=2.3)
+    mass_kg: float = Field(70.0, ge=10, le=250)
+
+
+class EmgSection(Settings):
+    muscles: list[Name] = Field([], max_length=MAX_MUSCLES, description="By default, the model's")
+    max_age_ms: float = Field(100.0, gt=0, le=1000)
+    chain: Chain = Chain()
+    quality: Quality = Quality()
+
+    @model_validator(mode="after")
+    def _muscles_differ(self) -> Self:
+        if len(set(self.muscles)) < len(self.muscles):
+            raise ValueError("a muscle is named twice in muscles; name each once")
+        return self
+
+
+class LoopSection(Settings):
+    rate_hz: float = Field(1000.0, ge=100, le=2000)
+    spin_us: float = Field(250.0, ge=0, le=600, description="Wake this early, then spin")
+    priority: int = Field(80, ge=0, le=99, description="SCHED_FIFO; 0 asks for nothing")
+    cpu: int | None = Field(None, ge=0, lt=4096, description="By default, the last")
+
+    @model_validator(mode="after")
+    def _spin_leaves_time(self) -> Self:
+        if self.spin_us > 0.6e6 / self.rate_hz:
+            raise ValueError("spin_us must stay within 60 % of the period; lower it")
+        return self
+
+
+class LslSection(Settings):
+    scope: Literal["machine", "lab"] = "machine"
+    source: Key | None = Field(None, description="In each source_id; by default the rig's name")
+    publish_ms: float = Field(5.0, ge=1, le=200)
+
+
+class SimulationSection(Settings):
+    devices: dict[Key, DeviceSection] = Field(min_length=1)
+    calibration_profile: str | None = Field(None, description="The rig to calibrate in, if another")
+    myoprocessor: str = "nlmap"
+
+
+class Profile(Settings):
+    version: Literal[1] = 1
+    name: Key
+    loop: LoopSection = LoopSection()
+    lsl: LslSection = LslSection()
+    wearer: WearerSection = WearerSection()
+    emg: EmgSection = EmgSection()
+    joints: dict[Key, JointLimits] = {}
+    kalman: Kalman = Kalman()
+    actuators: dict[Key, ActuatorLimits] = {}
+    robot: RobotSection | None = None
+    safety: SafetySettings = SafetySettings()
+    modes: dict[Key, ModeSection] = {}
+    devices: dict[Key, DeviceSection] = {}
+    simulation: SimulationSection | None = None
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        if self.actuators and set(self.actuators) != set(self.joints):
+            raise ValueError(f"[actuators] must name the same as [joints]: {listed(self.joints)}")
+        if self.actuators and self.safety.safe_state is None:
+            raise ValueError("a rig with actuators must name its [safety.safe_state]")
+        if self.modes and not self.actuators:
+            raise ValueError("[modes] need [actuators] to drive; add those, or remove the modes")
+        if IDLE in self.modes:
+            raise ValueError("modes.idle: every rig has this mode, and it takes no settings")
+        return self
+
+    def rig(self, muscles: list[str]) -> Rig:
+        joints = tuple(self.joints)
+        actuators = joints if self.actuators else ()
+        return Rig(self.loop.rate_hz, tuple(muscles), joints, actuators, **self.wearer.model_dump())

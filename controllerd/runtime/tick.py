@@ -1,0 +1,61 @@
+"""The tick. It touches no clock, so it runs the same live and in simulation."""
+
+from dataclasses import dataclass
+
+from controllerd.compiled import Array
+from controllerd.hal import Stream
+from controllerd.hal.signals import Signals
+from controllerd.mechanics.mechanism import Mechanism
+from controllerd.runtime.devices import Devices
+from controllerd.runtime.events import Events
+from controllerd.runtime.joints import Joints
+from controllerd.runtime.muscles import Muscles
+from controllerd.runtime.profile import Profile
+from controllerd.runtime.sensors import Sensors
+from controllerd.runtime.supervisor import Supervisor
+from controllerd.safety.limiter import Limiter
+from controllerd.safety.state_machine import Alarm
+
+
+@dataclass
+class Controller:
+    profile: Profile
+    signals: Signals
+    devices: Devices
+    sensors: Sensors
+    joints: Joints
+    mechanism: Mechanism | None
+    muscles: Muscles
+    supervisor: Supervisor
+    limiter: Limiter
+    events: Events
+    telemetry: Stream
+    header: Array
+    """The signals `tick`, `interval`, `state` and `mode`."""
+    stamp: Array
+    command: Array
+    row: Array
+
+    def tick(self, index: int, now: float) -> None:
+        """`index` counts periods, skipped ones too; `now` is when this one was due."""
+        supervisor, header = self.supervisor, self.header
+        header[1] = (index - header[0]) / self.telemetry.rate_hz
+        header[0] = index
+        self.stamp[0] = self.events.now = now
+
+        self.devices.read(now)
+        try:
+            self.sensors.update(now)
+            self.joints.update(now)
+            if self.mechanism:
+                self.mechanism.update()
+            self.muscles.update(now)
+            supervisor.review()
+            self.limiter.apply(supervisor.crossfade.step(), supervisor.enabled)
+        except Exception as error:
+            supervisor.trip(Alarm("law_failed", f"{error!r:.300}"))
+            self.limiter.apply(supervisor.crossfade.step(), supervisor.enabled)
+        self.devices.write(now, self.command, supervisor.enabled)
+
+        header[2], header[3] = supervisor.codes
+        self.telemetry.push_stamped(self.row)

@@ -1,0 +1,1 @@
+"""Limits, checks, the safe state and the state machine."""
