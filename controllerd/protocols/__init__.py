@@ -1,0 +1,1 @@
+"""Tasks that a wearer performs from start to end."""

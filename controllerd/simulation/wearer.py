@@ -1,0 +1,190 @@
+"""The simulated person: plans a reach, drives muscles, and corrects what they see and feel."""
+
+import math
+
+import numpy as np
+
+from controllerd.compiled import Array, Records, kernel, records
+from controllerd.mechanics import two_link
+from controllerd.mechanics.anthropometry import arm_links
+from controllerd.mechanics.two_link import Pair, pair
+from controllerd.simulation import muscles as anatomy
+from controllerd.simulation.tasks import HANGING, Move, Task
+
+STEP_S = 0.0005
+CONDUCTION_STEPS = 60
+"""From EMG to the start of activation: 30 ms. Activation's own lag adds about 25 ms."""
+LEAD_STEPS = 110
+"""The plan runs ahead of the arm by that electromechanical delay."""
+REACTION_STEPS = 160
+"""From an error to its correction in the EMG: 80 ms."""
+MEMORY_STEPS = 256
+FEEL_S = 0.3
+"""How fast the wearer comes to allow for the cuff's force."""
+MOTOR_NOISE, MOTOR_NOISE_S = 0.05, 0.05
+
+# Columns of the memory. Each is a pair, but for the load and the drives.
+PLAN, PLAN_SPEED, ERROR, ERROR_SPEED, CUFF, LOAD, DRIVE = 0, 2, 4, 6, 8, 10, 11
+
+
+class Wearer:
+    def __init__(
+        self, height_m: float, mass_kg: float, task: Task, rng: np.random.Generator
+    ) -> None:
+        self.bare_arm = arm_links(height_m, mass_kg * rng.uniform(0.92, 1.08))
+        self.arm = self.bare_arm.copy()
+        self.muscles = anatomy.make_muscles(rng)
+        self.joints = records(
+            2,
+            kp=[10.0, 5.0],
+            kd=[1.0, 0.4],
+            ki=[10.0, 5.0],
+            start=HANGING,
+            target=HANGING,
+            push=0.0,
+            integral=0.0,
+            felt=0.0,
+        )
+        self.move = records(1, began=0, reach=1, pause=0, load_before=0, load=0, relaxed=0)
+        self.memory = np.zeros((MEMORY_STEPS, DRIVE + len(self.muscles)))
+        self.memory[:, PLAN : PLAN + 2] = HANGING
+        self.scratch = np.zeros((2, len(self.muscles), 3))
+        self.begin(task)
+
+    def begin(self, task: Task) -> None:
+        self._task, self._move_ends = task, 0
+
+    def think(self, step: int, q: Array, velocity: Array, cuff: Array, noise: Array) -> Pair:
+        """Advance by one step, and return the muscles' torque."""
+        if step >= self._move_ends:
+            self._start(next(self._task), step)
+        _plan(
+            step,
+            self.move,
+            self.joints,
+            self.bare_arm,
+            self.arm,
+            self.muscles,
+            self.memory,
+            self.scratch,
+        )
+        return _act(
+            step,
+            q,
+            velocity,
+            cuff,
+            noise,
+            self.bare_arm,
+            self.arm,
+            self.muscles,
+            self.memory,
+            self.scratch,
+        )
+
+    def drive(self, step: int) -> Array:
+        return self.memory[step % MEMORY_STEPS, DRIVE:]
+
+    def error(self, step: int) -> Array:
+        return self.memory[step % MEMORY_STEPS, ERROR : ERROR + 2]
+
+    def _start(self, move: Move, step: int) -> None:
+        last = self.memory[(step - 1) % MEMORY_STEPS]
+        self.joints["start"] = last[PLAN : PLAN + 2]
+        self.joints["target"], self.joints["push"] = move.target, move.push_nm
+        self.move[0] = (step, move.reach_s, move.pause_s, last[LOAD], move.load_kg, move.relaxed)
+        self._move_ends = step + round((move.reach_s + move.pause_s) / STEP_S)
+
+
+@kernel
+def _minimum_jerk(elapsed: float, duration: float) -> tuple[float, float, float]:
+    """Progress from 0 to 1, and its first two derivatives."""
+    if not 0 < elapsed < duration:
+        return (0.0 if elapsed <= 0 else 1.0), 0.0, 0.0
+    s = elapsed / duration
+    return (
+        s**3 * (10 - 15 * s + 6 * s * s),
+        30 * (s * (1 - s)) ** 2 / duration,
+        60 * s * (1 - s) * (1 - 2 * s) / duration**2,
+    )
+
+
+@kernel
+def _grasp(bare_arm: Records, load: float, arm: Records) -> None:
+    """Make `arm` the bare arm with a point mass in the hand."""
+    bare, fore = bare_arm[1], arm[1]
+    fore.mass = bare.mass + load
+    fore.com = (bare.mass * bare.com + load * bare.length) / fore.mass
+    about_elbow = bare.inertia + bare.mass * bare.com**2 + load * bare.length**2
+    fore.inertia = about_elbow - fore.mass * fore.com**2
+
+
+@kernel
+def _plan(
+    step: int,
+    moves: Records,
+    joints: Records,
+    bare_arm: Records,
+    arm: Records,
+    muscles: Records,
+    memory: Array,
+    scratch: Array,
+) -> None:
+    """Neural drive: the planned dynamics, plus late corrections, less what the cuff provides."""
+    move, now = moves[0], memory[step % MEMORY_STEPS]
+    seen = memory[(step - REACTION_STEPS) % MEMORY_STEPS]
+    elapsed = (step - move.began) * STEP_S
+    progress, speed, acceleration = _minimum_jerk(elapsed, move.reach)
+    grasped = _minimum_jerk(elapsed - move.reach, move.pause)[0]
+    now[LOAD] = move.load_before + grasped * (move.load - move.load_before)
+    way = (joints[0].target - joints[0].start, joints[1].target - joints[1].start)
+    for j in range(2):
+        now[PLAN + j], now[PLAN_SPEED + j] = joints[j].start + progress * way[j], speed * way[j]
+    q, velocity = (now[PLAN], now[PLAN + 1]), (now[PLAN_SPEED], now[PLAN_SPEED + 1])
+    _grasp(bare_arm, now[LOAD], arm)
+    needed = two_link.inverse_dynamics(
+        arm, q, velocity, (acceleration * way[0], acceleration * way[1])
+    )
+
+    wanted, pushing = scratch[1, 0], joints[0].push != 0 or joints[1].push != 0
+    for j in range(2):
+        joint = joints[j]
+        if pushing or move.relaxed:
+            joint.integral, joint.felt, wanted[j] = 0.0, 0.0, joint.push
+            continue
+        joint.integral = min(max(joint.integral + STEP_S * joint.ki * seen[ERROR + j], -10), 10)
+        joint.felt += STEP_S / FEEL_S * (seen[CUFF + j] - joint.felt)
+        correction = joint.kp * seen[ERROR + j] + joint.kd * seen[ERROR_SPEED + j] + joint.integral
+        wanted[j] = needed[j] + correction - joint.felt
+    anatomy.geometry(muscles, q, velocity, scratch[0])
+    anatomy.recruit(muscles, scratch[0], (wanted[0], wanted[1]), now[DRIVE:])
+    if move.relaxed:
+        now[DRIVE:] = 0.0
+
+
+@kernel
+def _act(
+    step: int,
+    q: Array,
+    velocity: Array,
+    cuff: Array,
+    noise: Array,
+    bare_arm: Records,
+    arm: Records,
+    muscles: Records,
+    memory: Array,
+    scratch: Array,
+) -> Pair:
+    now, plan = memory[step % MEMORY_STEPS], memory[(step - LEAD_STEPS) % MEMORY_STEPS]
+    for j in range(2):
+        now[ERROR + j] = plan[PLAN + j] - q[j]
+        now[ERROR_SPEED + j] = plan[PLAN_SPEED + j] - velocity[j]
+        now[CUFF + j] = cuff[j]
+    rate = STEP_S / MOTOR_NOISE_S
+    for m in range(len(muscles)):
+        muscles[m].wobble += math.sqrt(2 * rate) * noise[m] - rate * muscles[m].wobble
+        now[DRIVE + m] *= max(0.0, 1 + MOTOR_NOISE * muscles[m].wobble)
+    _grasp(bare_arm, plan[LOAD], arm)
+    anatomy.geometry(muscles, pair(q), pair(velocity), scratch[0])
+    anatomy.geometry(muscles, (plan[PLAN], plan[PLAN + 1]), (0.0, 0.0), scratch[1])
+    arrived = memory[(step - CONDUCTION_STEPS) % MEMORY_STEPS, DRIVE:]
+    return anatomy.contract(muscles, arrived, scratch[0], scratch[1], STEP_S)

@@ -1,0 +1,1 @@
+"""The shipped profiles; a package so that they travel inside the wheel."""
