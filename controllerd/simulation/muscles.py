@@ -44,7 +44,7 @@ def make_muscles(rng: np.random.Generator) -> Records:
         shoulder_b=arms[1],
         elbow_a=arms[2],
         elbow_b=arms[3],
-        tone=rng.uniform(0.015, 0.035, count),
+        tone=rng.uniform(0.04, 0.07, count),
         activation=0.0,
         wobble=0.0,
     )

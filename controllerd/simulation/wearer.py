@@ -18,13 +18,16 @@ LEAD_STEPS = 110
 """The plan runs ahead of the arm by that electromechanical delay."""
 REACTION_STEPS = 160
 """From an error to its correction in the EMG: 80 ms."""
-MEMORY_STEPS = 256
-FEEL_S = 0.3
-"""How fast the wearer comes to allow for the cuff's force."""
+MEMORY_STEPS = 512
+LEARNING_S = 2.0
+"""The wearer learns what force to expect from the cuff over a few reaches."""
+CUES = 4
+"""What that expectation is built on, for each joint: weight, load, inertia and speed."""
 MOTOR_NOISE, MOTOR_NOISE_S = 0.05, 0.05
 
-# Columns of the memory. Each is a pair, but for the load and the drives.
-PLAN, PLAN_SPEED, ERROR, ERROR_SPEED, CUFF, LOAD, DRIVE = 0, 2, 4, 6, 8, 10, 11
+# Columns of the memory. The first five are pairs.
+PLAN, PLAN_SPEED, ERROR, ERROR_SPEED, CUFF, LOAD, CUE = 0, 2, 4, 6, 8, 10, 11
+DRIVE = CUE + 2 * CUES
 
 
 class Wearer:
@@ -36,18 +39,19 @@ class Wearer:
         self.muscles = anatomy.make_muscles(rng)
         self.joints = records(
             2,
-            kp=[10.0, 5.0],
-            kd=[1.0, 0.4],
-            ki=[10.0, 5.0],
+            kp=[5.0, 2.5],
+            kd=[1.5, 0.6],
+            ki=[5.0, 2.5],
             start=HANGING,
             target=HANGING,
             push=0.0,
             integral=0.0,
-            felt=0.0,
+            usual_torque=[8.0, 4.0],
         )
         self.move = records(1, began=0, reach=1, pause=0, load_before=0, load=0, relaxed=0)
         self.memory = np.zeros((MEMORY_STEPS, DRIVE + len(self.muscles)))
         self.memory[:, PLAN : PLAN + 2] = HANGING
+        self.expectation = np.zeros((2, CUES))
         self.scratch = np.zeros((2, len(self.muscles), 3))
         self.begin(task)
 
@@ -58,28 +62,9 @@ class Wearer:
         """Advance by one step, and return the muscles' torque."""
         if step >= self._move_ends:
             self._start(next(self._task), step)
-        _plan(
-            step,
-            self.move,
-            self.joints,
-            self.bare_arm,
-            self.arm,
-            self.muscles,
-            self.memory,
-            self.scratch,
-        )
-        return _act(
-            step,
-            q,
-            velocity,
-            cuff,
-            noise,
-            self.bare_arm,
-            self.arm,
-            self.muscles,
-            self.memory,
-            self.scratch,
-        )
+        body = (self.bare_arm, self.arm, self.muscles, self.memory, self.scratch)
+        _plan(step, self.move, self.joints, self.expectation, *body)
+        return _act(step, q, velocity, cuff, noise, *body)
 
     def drive(self, step: int) -> Array:
         return self.memory[step % MEMORY_STEPS, DRIVE:]
@@ -119,17 +104,34 @@ def _grasp(bare_arm: Records, load: float, arm: Records) -> None:
 
 
 @kernel
+def _expect(weights: Array, cues: Array, cues_then: Array, felt: float) -> float:
+    """Learn from the torque felt (normalised least mean squares), then predict from the plan.
+
+    Cancelling the felt torque directly would be a late feedback loop, and would ring.
+    """
+    surprise, size, expected = felt, 0.1, 0.0
+    for n in range(CUES):
+        surprise -= weights[n] * cues_then[n]
+        size += cues_then[n] ** 2
+    for n in range(CUES):
+        weights[n] += STEP_S / LEARNING_S * surprise * cues_then[n] / size
+        expected += weights[n] * cues[n]
+    return expected
+
+
+@kernel
 def _plan(
     step: int,
     moves: Records,
     joints: Records,
+    expectation: Array,
     bare_arm: Records,
     arm: Records,
     muscles: Records,
     memory: Array,
     scratch: Array,
 ) -> None:
-    """Neural drive: the planned dynamics, plus late corrections, less what the cuff provides."""
+    """Neural drive: the planned dynamics, plus late corrections, less the cuff's expected help."""
     move, now = moves[0], memory[step % MEMORY_STEPS]
     seen = memory[(step - REACTION_STEPS) % MEMORY_STEPS]
     elapsed = (step - move.began) * STEP_S
@@ -141,20 +143,26 @@ def _plan(
         now[PLAN + j], now[PLAN_SPEED + j] = joints[j].start + progress * way[j], speed * way[j]
     q, velocity = (now[PLAN], now[PLAN + 1]), (now[PLAN_SPEED], now[PLAN_SPEED + 1])
     _grasp(bare_arm, now[LOAD], arm)
-    needed = two_link.inverse_dynamics(
-        arm, q, velocity, (acceleration * way[0], acceleration * way[1])
-    )
+    planned = (acceleration * way[0], acceleration * way[1])
+    needed = two_link.inverse_dynamics(arm, q, velocity, planned)
+    weight, loaded = two_link.gravity(bare_arm, q), two_link.gravity(arm, q)
+    then = memory[(step - REACTION_STEPS - LEAD_STEPS) % MEMORY_STEPS]
 
     wanted, pushing = scratch[1, 0], joints[0].push != 0 or joints[1].push != 0
     for j in range(2):
-        joint = joints[j]
+        joint, first = joints[j], CUE + j * CUES
         if pushing or move.relaxed:
-            joint.integral, joint.felt, wanted[j] = 0.0, 0.0, joint.push
+            joint.integral, wanted[j] = 0.0, joint.push
             continue
+        cues = now[first : first + CUES]
+        cues[0] = weight[j] / joint.usual_torque
+        cues[1] = (loaded[j] - weight[j]) / joint.usual_torque
+        cues[2] = (needed[j] - loaded[j]) / joint.usual_torque
+        cues[3] = velocity[j]
+        expected = _expect(expectation[j], cues, then[first : first + CUES], seen[CUFF + j])
         joint.integral = min(max(joint.integral + STEP_S * joint.ki * seen[ERROR + j], -10), 10)
-        joint.felt += STEP_S / FEEL_S * (seen[CUFF + j] - joint.felt)
         correction = joint.kp * seen[ERROR + j] + joint.kd * seen[ERROR_SPEED + j] + joint.integral
-        wanted[j] = needed[j] + correction - joint.felt
+        wanted[j] = needed[j] + correction - expected
     anatomy.geometry(muscles, q, velocity, scratch[0])
     anatomy.recruit(muscles, scratch[0], (wanted[0], wanted[1]), now[DRIVE:])
     if move.relaxed:
