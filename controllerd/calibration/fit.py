@@ -90,7 +90,11 @@ class Calibration:
         skipped = round(SETTLE_S * recording.rate_hz) if self.chain else 0
         if len(recording.emg) <= skipped:
             raise BadInput(f"{recording.name} is over before the filters settle; record for longer")
-        return envelope_of(self.chain, muscles, recording.rate_hz).run(recording.emg)[skipped:]
+        try:
+            envelope = envelope_of(self.chain, muscles, recording.rate_hz)
+        except BadInput as error:
+            raise BadInput(f"{error} (--set), or add --envelope if these are envelopes") from None
+        return envelope.run(recording.emg)[skipped:]
 
     def _example(self, trial: Recording, muscles: list[Muscle]) -> Example:
         envelopes = self._settled(trial, muscles)

@@ -13,7 +13,8 @@ from controllerd.files.sampled import interpolated, sampled
 from controllerd.files.table import Column
 from controllerd.files.trial import Trial
 from controllerd.hal import units
-from controllerd.myoprocessors.model import Model, Source
+from controllerd.myoprocessors.model import MAX_MUSCLES, Model, Source
+from controllerd.settings import validated
 
 ENVELOPE_RANGE = (-0.2, 10.0)
 MAX_TORQUE_NM = 1e6
@@ -38,6 +39,18 @@ class Recording:
             angles=self.angles[rows],
             torques=self.torques[rows],
         )
+
+
+def sources(trial: Trial, columns: str) -> list[Source]:
+    """The chosen columns, by names that will find them in other trials too."""
+    chosen = trial.select(columns)
+    names = [column.name for column in chosen]
+    for name in names:
+        if names.count(name) > 1:
+            raise BadInput(f"{name!r} is chosen twice in {columns!r}; choose each column once")
+    if len(chosen) > MAX_MUSCLES:
+        raise BadInput(f"{columns!r} is {len(chosen)} columns; choose {MAX_MUSCLES} at most")
+    return [validated(Source, {"name": c.name, "file": c.table.path.stem}) for c in chosen]
 
 
 def find(trial: Trial, sources: Sequence[Source]) -> list[Column]:

@@ -1,6 +1,7 @@
 """Writing files so that nothing is lost."""
 
 import csv
+import io
 import os
 import secrets
 from collections.abc import Callable, Iterator, Sequence
@@ -53,7 +54,13 @@ def as_text_cell(name: str) -> str:
     return f"'{name}" if name.startswith(("=", "+", "-", "@", "\t", "\r")) else name
 
 
+def csv_header(names: Sequence[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(map(as_text_cell, names))
+    return line.getvalue()
+
+
 def write_csv(path: Path, names: Sequence[str], rows: Array) -> None:
     with atomically(path) as file:
-        csv.writer(file, lineterminator="\n").writerow(map(as_text_cell, names))
+        file.write(csv_header(names))
         np.savetxt(file, rows, fmt="%.15g", delimiter=",")

@@ -65,7 +65,7 @@ class Signals:
         return range(len(self.channels))[self._slots[name]]
 
     def require(self, needs: Mapping[str, str], user: str) -> dict[str, Array]:
-        """Views of each group or signal in `needs`, refusing any that is absent or in another unit."""
+        """Views of all in `needs`, refusing any that is absent or in another unit."""
         for name, unit in needs.items():
             if name not in self or not self.slots(name):
                 advice = suggest(name, (known for known in self._slots if self.slots(known)))

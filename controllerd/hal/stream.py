@@ -35,7 +35,7 @@ class Stream:
 
     def push(self, samples: Array, newest_time: float) -> None:
         """Add rows of (samples, channels); the last was acquired at `newest_time` (monotonic s)."""
-        rows = np.require(samples, np.float64, "CW")
+        rows = np.require(samples, np.float64, ("C", "W"))
         if rows.ndim != 2 or rows.shape[1] != len(self.channels):
             raise ValueError(f"{self.name} takes (n, {len(self.channels)}) rows, not {rows.shape}")
         _append(self.ring, self.written, rows, float(newest_time), 1 / self.rate_hz)
@@ -45,6 +45,11 @@ class Stream:
         """Add one sample whose last value is its time."""
         self.ring[self.written % len(self.ring)] = row
         self.written += 1
+
+    @property
+    def newest_time(self) -> float:
+        """NaN before the first sample."""
+        return float(self.ring[(self.written - 1) % len(self.ring), -1])
 
     def rows(self, start: int, stop: int) -> Array:
         """A copy of those of samples `start` to `stop` that the ring still holds."""

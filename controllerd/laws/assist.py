@@ -19,21 +19,23 @@ LEAK_AFTER_S = 1.0
 class Assist(Transparent):
     """x = α deadzone(τ̂, T) and τ_d = Kp′ x + Ki′ z, in N·m; then as `transparent`.
 
-    ż = x, less T once z is past T, so that held assistance leaks away.
+    ż = x, less T once z is past T, so that held assistance leaks away. EMG is noisy and its
+    envelope late, so the loop through the wearer can ring: τ_d may also be damped.
     """
 
     class Settings(Transparent.Settings):
         gain: float = Field(ge=0, le=3, description="α")
         dead_zone_nm: PerJoint[Annotated[float, Field(ge=0, le=20)]]
-        assist_kp: float = Field(1.0, ge=0, le=3)
-        assist_ki_per_s: float = Field(0.0, ge=0, le=10)
+        assist_kp: PerJoint[Annotated[float, Field(ge=0, le=3)]] = [1.0]
+        assist_ki_per_s: PerJoint[Annotated[float, Field(ge=0, le=10)]] = [0.0]
+        damping_nm_s_rad: PerJoint[Annotated[float, Field(ge=0, le=10)]] = [0.0]
         max_assist_nm: PerJoint[Annotated[float, Field(ge=0, le=100)]]
 
-    needs: ClassVar = Transparent.needs | {"intent": "N.m"}
+    needs: ClassVar = Transparent.needs | {"intent": "N.m", "velocity": "rad/s"}
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
         super().__init__(settings, rig, inputs)
-        self._intent = inputs["intent"]
+        self._sensed = inputs["intent"], inputs["velocity"]
         self.unassisted: Array = np.zeros(len(rig.joints))
         """Torque that is left to the wearer, in the share `unassisted_share`."""
         self.unassisted_share = 0.0
@@ -41,27 +43,28 @@ class Assist(Transparent):
             len(rig.joints),
             gain=settings.gain,
             dead_zone=rig.per_joint(settings.dead_zone_nm),
-            kp=settings.assist_kp,
-            ki=settings.assist_ki_per_s,
+            kp=rig.per_joint(settings.assist_kp),
+            ki=rig.per_joint(settings.assist_ki_per_s),
             most=rig.per_joint(settings.max_assist_nm),
+            damping=rig.per_joint(settings.damping_nm_s_rad),
             dt=rig.period_s,
             z=0.0,
         )
 
     def step(self) -> Array:
-        _assist(self._joints, self._intent, self.unassisted_share, self.unassisted, self.desired)
+        _assist(self._joints, *self._sensed, self.unassisted_share, self.unassisted, self.desired)
         return super().step()
 
 
 @kernel
 def _assist(
-    joints: Records, intent: Array, share: float, unassisted: Array, desired: Array
+    joints: Records, intent: Array, velocity: Array, share: float, unassisted: Array, desired: Array
 ) -> None:
     for j in range(len(joints)):
         joint = joints[j]
         effort = intent[j] - share * unassisted[j]
         x = joint.gain * math.copysign(max(0.0, abs(effort) - joint.dead_zone), effort)
-        wanted = joint.kp * x + joint.ki * joint.z
+        wanted = joint.kp * x + joint.ki * joint.z - joint.damping * velocity[j]
         desired[j] = min(max(wanted, -joint.most), joint.most)
         winds_up = wanted != desired[j] and x * wanted > 0
         leaks = abs(joint.z) >= joint.dead_zone * LEAK_AFTER_S

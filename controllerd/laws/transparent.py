@@ -49,7 +49,7 @@ class Transparent(Law):
         self._arguments = (loops, self.desired, *sensed, self._torque)
 
     def step(self) -> Array:
-        _track(*self._arguments)  # type: ignore[call-arg]
+        _track(*self._arguments)
         return self._torque
 
 

@@ -9,10 +9,8 @@ from controllerd.mechanics.two_link import inverse_dynamics_along
 SMOOTHING_HZ = 3.0
 
 
-def human_torque(
-    arm: Records, angle: Array, interaction: Array, rate_hz: float
-) -> tuple[Array, Array]:
-    """Torque and velocity by inverse dynamics, smoothed both ways in time: not causal.
+def human_torque(arm: Records, angle: Array, interaction: Array, rate_hz: float) -> Array:
+    """By inverse dynamics, smoothed both ways in time: not causal.
 
     `interaction` is the torque that the robot applies to the arm.
     """
@@ -25,4 +23,4 @@ def human_torque(
     acceleration = np.gradient(velocity, 1 / rate_hz, axis=0)
     torque = np.empty_like(q)
     inverse_dynamics_along(arm, q, velocity, acceleration, torque)
-    return torque - helped, velocity
+    return torque - helped

@@ -58,7 +58,7 @@ class TwoLinkRobot(Mechanism):
         )
 
     def update(self) -> None:
-        _update(*self._arguments)  # type: ignore[call-arg]
+        _update(*self._arguments)
 
 
 @kernel

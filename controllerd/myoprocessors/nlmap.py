@@ -28,7 +28,7 @@ class NLMap(Myoprocessor):
             raise BadInput(f"shape_factors must have {shape.muscles} values")
         self._gains = gain_matrix(settings.gains_nm, shape)
         self._factors = np.array(settings.shape_factors, float)
-        self._activations = np.empty((1, shape.muscles))
+        self._activations: Array = np.empty((1, shape.muscles))
 
     @classmethod
     def fit(cls, examples: list[Example]) -> Settings:

@@ -26,8 +26,9 @@ MVC_POSE = (0.7, 1.2)
 
 def calibrate_simulated(profile: Profile) -> Model:
     """Rest, trackings in a viscous field, and maximal pushes with the arm clamped."""
+    profile = with_simulator(profile, take=TAKE)
     assert profile.simulation is not None
-    simulated = SimulatedRig(with_simulator(_calibration_rig(profile), take=TAKE), None)
+    simulated = SimulatedRig(_calibration_rig(profile), None)
     wearer, rig = simulated.world.wearer, simulated.rig
     if MODE not in simulated.controller.supervisor.modes:
         raise BadInput(f"calibrating the simulated wearer needs [modes.{MODE}]; add it, or --model")
@@ -81,7 +82,7 @@ def _record(simulated: SimulatedRig, name: str, seconds: int) -> Recording:
     emg, ticks = (np.vstack(kept) for kept in blocks)
 
     angle, interaction = (ticks[:, controller.signals.slots(g)] for g in ("angle", "interaction"))
-    torque, _ = human_torque(arm_links(rig.height_m, rig.mass_kg), angle, interaction, rig.rate_hz)
+    torque = human_torque(arm_links(rig.height_m, rig.mass_kg), angle, interaction, rig.rate_hz)
     time = emg[:, -1]
     on_emg_clock = np.column_stack([np.interp(time, ticks[:, -1], joint) for joint in torque.T])
     values, no_angles = emg[:, controller.muscles.columns], np.empty((len(time), 0))

@@ -8,9 +8,13 @@ from controllerd.hal import Driver
 from controllerd.myoprocessors.model import Model
 from controllerd.runtime.assembly import assemble, make_drivers, rig_of
 from controllerd.runtime.profile import IDLE, Profile
+from controllerd.simulation.tasks import CYCLE_S
 from controllerd.simulation.world import World
 
 START_UP_S = 0.6
+PRACTICE_S = 10 * CYCLE_S
+"""The published protocol also discards the first ten cycles."""
+SCORED_S = 4 * CYCLE_S
 
 
 def with_simulator(profile: Profile, **settings: Any) -> Profile:
@@ -69,12 +73,15 @@ class SimulatedRig:
         ]
 
 
-def simulate(profile: Profile, model: Model | None, mode: str, seconds: float) -> dict[str, Any]:
-    """Pick and place in one mode, scored on the simulator's truth from the moment it starts."""
+def simulate(
+    profile: Profile, model: Model | None, mode: str, seconds: float, practice_s: float
+) -> dict[str, Any]:
+    """Pick and place in one mode, scored on the simulator's truth after some practice."""
     simulated = SimulatedRig(profile, model)
     simulated.select(mode)
+    simulated.run(practice_s)
     simulated.world.totals[:] = 0
     simulated.run(seconds)
-    return {"simulated": True, "mode": mode, "duration_s": seconds} | (
+    return {"simulated": True, "mode": mode, "practice_s": practice_s, "duration_s": seconds} | (
         simulated.world.outcomes() | {"faults": simulated.faults}
     )

@@ -83,6 +83,19 @@ class Devices:
         if all(device.connected for device in self.all):
             self.alarm = None
 
+    def drop_silent(self, since: float) -> bool:
+        """Give up on devices with no sample since then. Returns whether any needs connecting."""
+        for device in self.all:
+            if any(not stream.newest_time >= since for stream in device.driver.streams):
+                device.connected = False
+        return not all(device.connected for device in self.all)
+
+    def absent_streams(self) -> list[Stream]:
+        return [s for device in self.all if not device.connected for s in device.driver.streams]
+
+    def finished(self) -> bool:
+        return any(device.driver.finished for device in self.all)
+
     def close(self) -> None:
         for device in self.all:
             device.connected = False

@@ -50,12 +50,16 @@ class Sensors:
             places = [(streams[name].channels.index(c), channels.index(c)) for c in others[name]]
             self._feeds.append((streams[name], np.array(places, np.int64)))
         self._start_up_ticks, self._period = rig.ticks(START_UP_S), rig.period_s
-        self.wait_for_samples()
+        self._written_before = [0] * len(self._feeds)
+        self._waited = 0
         _newest(np.zeros((1, 1)), 1, np.empty((0, 2), np.int64), self._values)  # compiles it
 
-    def wait_for_samples(self) -> None:
-        """At start-up and after reconnecting: what the rings hold counts for nothing."""
-        self._written_before = [stream.written for stream, _ in self._feeds]
+    def wait_for_samples(self, reconnected: Sequence[Stream]) -> None:
+        """What these streams hold so far counts for nothing, and they get time to start again."""
+        for index, (stream, places) in enumerate(self._feeds):
+            if stream in reconnected:
+                self._written_before[index] = stream.written
+                self._values[places[:, 1]] = 0.0
         self._waited = 0
 
     @property

@@ -35,7 +35,8 @@ class Supervisor:
         self.codes = (0.0, 0.0)
         """The state and the mode as numbers, for telemetry."""
         self.cause: Alarm | None = None
-        self.trips = 0
+        self.halts = 0
+        """Counts stops, faults and `idle`s, so that a command begun before one can stand down."""
         self.law_in_charge = False
         self._uses_emg = False
         self._emg_was_good = True
@@ -78,12 +79,15 @@ class Supervisor:
             )
         return mode
 
+    def starting_up(self, mode: Mode) -> bool:
+        return not self._sensors.ready or (mode.uses_emg and not self._muscles.settled)
+
     def obstacle(self, mode: Mode) -> str | None:
         """Why the mode cannot start now, if it cannot."""
         if self.state is State.FAULT:
             return f"a fault is latched ({self.cause}); remove its cause, then `reset`"
-        if not self._sensors.ready or (mode.uses_emg and not self._muscles.settled):
-            return "the sensors are still starting; try again in a moment"
+        if self.starting_up(mode):
+            return "not every sensor has delivered yet; try again in a moment"
         if self._failed is not None:
             return f"{self._checks.alarm(self._failed)}; mend that first"
         if self._safe_state.blind and self.enabled:
@@ -113,6 +117,7 @@ class Supervisor:
 
     def disable(self) -> None:
         """Lower the arm, even from a hold, and turn the outputs off."""
+        self.halts += 1
         self._safe_state.release()
         if self.law_in_charge:
             self._hand_over(after_fault=False)
@@ -120,7 +125,7 @@ class Supervisor:
 
     def trip(self, alarm: Alarm) -> None:
         """Latch a fault. The first cause is the one kept."""
-        self.trips += 1
+        self.halts += alarm.name == "stop" or self.state is not State.FAULT
         if self.law_in_charge:
             self._hand_over(after_fault=True)
         self.crossfade.cut_to(self._safe_state)

@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(shell grep -rl --include='*.py' '^@kernel' controllerd drivers)
+
+.PHONY: demo test bench lint install
+
+demo: install
+	$(BIN)/controllerd demo
+
+test: install
+	$(BIN)/pytest
+
+bench: install
+	$(BIN)/python -m benchmarks $(ONLY)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: .venv/installed .venv/kernels-current
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[test,lint]'
+	touch $@
+
+# numba's cache misses a change in a kernel that another file's kernel calls.
+.venv/kernels-current: $(KERNELS) | .venv/installed
+	find controllerd drivers -name '*.nb[ic]' -delete
+	touch $@

@@ -1,0 +1,43 @@
+"""Lateness, missed ticks and work per tick. Both sides get the same scheduling, turn about."""
+
+import json
+import subprocess
+import sys
+from statistics import median
+from typing import Any
+
+from benchmarks.harness import daemon, report
+
+ROUNDS, SECONDS = 5, 8
+
+
+def peer(name: str, priority: int) -> dict[str, Any]:
+    command = [sys.executable, "-m", "benchmarks.peers", name, str(SECONDS), str(priority)]
+    return json.loads(subprocess.check_output(command))
+
+
+def compare(priority: int) -> None:
+    ours, empty, scipy = [], [], []
+    for _ in range(ROUNDS):
+        with daemon(SECONDS, f"loop.priority={priority}") as running:
+            ours.append(running.summary())
+        empty.append(peer("nanosleep", priority))
+        scipy.append(peer("scipy", priority))
+    for refusal in empty[0]["refused"]:
+        print(f"   refused: {refusal}")
+
+    a, b = (median(run["lateness_us"]["p99"] for run in runs) for runs in (ours, empty))
+    report("p99 lateness", f"{a:.1f} µs, empty loop {b:.1f} µs: {a / b:.2f}×", "≤ 0.5×", a <= b / 2)
+    a, b = (
+        100 * sum(r["missed"] for r in runs) / sum(r["ticks"] + r["missed"] for r in runs)
+        for runs in (ours, empty)
+    )
+    report("missed ticks", f"{a:.3f} %, empty loop {b:.3f} %", "≤ +0.1 points", a <= b + 0.1)
+    a, b = (median(run["compute_us"]["p50"] for run in runs) for runs in (ours, scipy))
+    report("median work", f"{a:.1f} µs, SciPy {b:.1f} µs: {a / b:.2f}×", "≤ 0.5×", a <= b / 2)
+
+
+def main() -> None:
+    for title, priority in (("Real-time priority", 80), ("Ordinary priority", 0)):
+        print(f"{title}, {ROUNDS} rounds of {SECONDS} s", flush=True)
+        compare(priority)

@@ -1,0 +1,34 @@
+from pathlib import Path
+
+import click
+
+from controllerd.cli import options
+
+
+@click.command("evaluate")
+@click.argument("model", type=options.PATH)
+@click.argument("trials", nargs=-1, required=True, type=options.PATH, metavar="TRIAL...")
+@options.rate_option
+@options.json_option
+def command(model: Path, trials: tuple[Path, ...], rate: float | None, as_json: bool) -> None:
+    """Score a model against the torque measured in each trial."""
+    from controllerd.analysis.scores import mean_scores
+    from controllerd.calibration.predict import evaluate
+    from controllerd.calibration.recording import recording_for
+    from controllerd.cli.score_table import print_scores
+    from controllerd.files.trial import Trial
+    from controllerd.myoprocessors.model import load_model
+
+    person = load_model(model)
+    scores = {
+        str(path): evaluate(person, recording_for(person, Trial(path, rate), with_torque=True))
+        for path in trials
+    }
+    mean = mean_scores(list(scores.values()))
+    if as_json:
+        options.show({"torques": mean, "trials": scores}, as_json)
+        return
+    for name, of_trial in scores.items():
+        print_scores(name, of_trial)
+    if len(scores) > 1:
+        print_scores("Mean", mean)

@@ -1,0 +1,55 @@
+import os
+import sys
+from pathlib import Path
+
+import click
+
+from controllerd import client
+from controllerd.cli import options
+from controllerd.errors import BadInput, Failure
+
+
+@click.command("run")
+@click.argument("profile")
+@click.option("--sim", is_flag=True, help="Use the profile's simulated robot and wearer.")
+@click.option("--play", type=options.PATH, metavar="TRIAL", help="Take EMG from a recording.")
+@click.option("--emg", metavar="COLS", help="With --play: a column for each of the rig's muscles.")
+@options.rate_option
+@options.model_option
+@click.option("--mode", metavar="NAME", help="Enter this mode once the sensors are ready.")
+@click.option("--duration", type=options.SECONDS, metavar="S", help="End after this long.")
+@options.set_option
+@options.socket_option
+@options.json_option
+def command(
+    profile: str,
+    sim: bool,
+    play: Path | None,
+    emg: str | None,
+    rate: float | None,
+    model: Path | None,
+    mode: str | None,
+    duration: float | None,
+    changes: tuple[str, ...],
+    socket: str | None,
+    as_json: bool,
+) -> None:
+    """Run the daemon. PROFILE is a shipped name or a path."""
+    if sys.platform != "linux":
+        raise Failure("the daemon needs Linux; calibrate, predict and simulate run anywhere")
+    if play is None and (emg or rate):
+        raise BadInput("--emg and --rate describe a recording; add --play TRIAL")
+    from controllerd.myoprocessors.model import load_model
+    from controllerd.protocols.start import Play, check_mode, start
+    from controllerd.runtime.daemon import Daemon
+    from controllerd.runtime.profile_file import load_profile
+    from controllerd.runtime.socket_file import SocketFile
+
+    rig = load_profile(profile, options.parse_changes(changes))
+    check_mode(rig, mode)
+    person = load_model(model) if model else None
+    path = socket or os.environ.get(client.SOCKET_VARIABLE) or client.user_socket()
+    with SocketFile(path) as socket_file:
+        controller = start(rig, person, sim, Play(play, emg, rate) if play else None)
+        summary = Daemon(controller, socket_file, sim).run(mode, duration)
+    options.show(summary, as_json)

@@ -1,0 +1,106 @@
+"""The demo's daemon, driven and watched from outside as a lab's own script would."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pylsl
+
+from controllerd import client
+from controllerd.analysis.effort import rms, work_j
+from controllerd.compiled import Array
+from controllerd.errors import Failure
+from controllerd.hal.lsl_scope import configure_lsl
+from controllerd.runtime.outlets import source_id
+from controllerd.runtime.profile import Profile
+from controllerd.runtime.profile_file import load_profile
+
+PATIENCE_S = 60
+FRAME_S = 0.1
+LONGEST_S = 3600
+"""The daemon ends by itself after this, should the demo be killed."""
+
+
+class LiveDemo:
+    def __init__(self, profile: Profile, process: "subprocess.Popen[str]", folder: Path) -> None:
+        self._profile, self._process, self._folder = profile, process, folder
+        self._inlet = pylsl.StreamInlet(self._find_stream(), as_numpy=True)
+        self._labels: list[str] = self._inlet.info(PATIENCE_S).get_channel_labels()
+
+    def send(self, command: str, **arguments: Any) -> dict[str, Any]:
+        return client.request(str(self._folder / "socket"), command, **arguments)
+
+    def watch(self, seconds: float, on_frame: Callable[[dict[str, float]], None]) -> Array:
+        """The next `seconds` of the control stream."""
+        blocks: list[Array] = []
+        last_heard = time.monotonic()
+        while not blocks or blocks[-1][-1, 0] - blocks[0][0, 0] < seconds * self._rate_hz:
+            rows, _ = self._inlet.pull_chunk(FRAME_S, round(FRAME_S * self._rate_hz))
+            if len(rows):
+                blocks.append(rows)
+                last_heard = time.monotonic()
+                on_frame(dict(zip(self._labels, rows[-1], strict=True)))
+            elif time.monotonic() - last_heard > 5:
+                raise self._failure("went silent")
+        rows = np.vstack(blocks)
+        return rows[rows[:, 0] < rows[0, 0] + seconds * self._rate_hz]
+
+    def effort(self, rows: Array) -> dict[str, float]:
+        """From the EMG, as with a person: the simulator's truth is not on the stream."""
+
+        def group(name: str) -> Array:
+            return rows[:, [label.startswith(f"{name}.") for label in self._labels]]
+
+        return {
+            "estimated_work_j": work_j(group("estimate"), group("velocity"), self._rate_hz),
+            "emg_rms": rms(group("envelope")),
+        }
+
+    def finish(self) -> dict[str, Any]:
+        self._inlet.close_stream()
+        self.send("shutdown")
+        return json.loads(self._process.communicate(timeout=PATIENCE_S)[0])
+
+    @property
+    def _rate_hz(self) -> float:
+        return self._profile.loop.rate_hz
+
+    def _find_stream(self) -> pylsl.StreamInfo:
+        deadline = time.monotonic() + PATIENCE_S
+        while self._process.poll() is None and time.monotonic() < deadline:
+            if not (self._folder / "socket").exists():
+                time.sleep(FRAME_S)
+            elif found := pylsl.resolve_byprop(
+                "source_id", source_id(self._profile, "control"), 1, 1
+            ):
+                return found[0]
+        raise self._failure("did not appear on LSL")
+
+    def _failure(self, what: str) -> Failure:
+        last_line = (self._folder / "log").read_text().strip().rpartition("\n")[2]
+        return Failure(f"the demo's daemon {what}; its last words: {last_line}")
+
+
+@contextmanager
+def live_demo(name: str, model: Path) -> Iterator[LiveDemo]:
+    """The daemon's socket and log go beside `model`."""
+    configure_lsl("machine")
+    source, folder = f"demo-{os.getpid()}", model.parent
+    command = [sys.executable, "-m", "controllerd", "run", name, "--sim", "--json"]
+    command += ["--model", str(model), "--socket", str(folder / "socket")]
+    command += ["--set", f"lsl.source={source}", "--duration", str(LONGEST_S)]
+    with (
+        (folder / "log").open("w") as log,
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as process,
+    ):
+        try:
+            yield LiveDemo(load_profile(name, {"lsl.source": source}), process, folder)
+        finally:
+            process.terminate()

@@ -1,0 +1,53 @@
+"""From a profile and the command line's choices to a controller that is ready to tick."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from controllerd.errors import BadInput, suggest
+from controllerd.hal import Driver, Rig
+from controllerd.myoprocessors.model import Model
+from controllerd.runtime.assembly import assemble, make_drivers, rig_of
+from controllerd.runtime.devices import make_driver
+from controllerd.runtime.profile import IDLE, DeviceSection, Profile
+from controllerd.runtime.tick import Controller
+
+
+@dataclass(frozen=True)
+class Play:
+    trial: Path
+    columns: str | None = None
+    rate_hz: float | None = None
+
+
+def check_mode(profile: Profile, mode: str | None) -> None:
+    """Before the seconds that calibrating takes."""
+    modes = [IDLE, *profile.modes]
+    if mode is not None and mode not in modes:
+        raise BadInput(f"unknown mode {mode!r}; {suggest(mode, modes)}")
+
+
+def start(profile: Profile, model: Model | None, simulated: bool, play: Play | None) -> Controller:
+    if play and profile.actuators and not simulated:
+        raise BadInput("a recording must not move a real robot; add --sim, or use `estimator`")
+    if simulated and model is None:
+        from controllerd.protocols.self_calibration import calibrate_simulated
+
+        model = calibrate_simulated(profile)
+    rig = rig_of(profile, model)
+    if play is None:
+        return assemble(profile, make_drivers(profile, rig, simulated), model)
+    # The recording takes the place of the electrodes, which on a rig without joints is everything.
+    others = make_drivers(profile, replace(rig, muscles=()), simulated) if rig.joints else {}
+    return assemble(profile, others | {"play": _player(play, rig, model)}, model)
+
+
+def _player(play: Play, rig: Rig, model: Model | None) -> Driver:
+    settings = {
+        "driver": "play",
+        "trial": str(play.trial),
+        "columns": play.columns,
+        "rate_hz": play.rate_hz,
+        "envelope": model is not None and model.chain is None,
+        "files": {m.name: m.file for m in model.muscles if m.file} if model else {},
+    }
+    return make_driver(DeviceSection.model_validate(settings), rig, "--play")

@@ -1,0 +1,149 @@
+"""The live process: the paced tick, and everything that runs between ticks."""
+
+import asyncio
+import signal
+from contextlib import closing
+from typing import Any
+
+from controllerd.errors import Failure
+from controllerd.runtime.commands import Commands
+from controllerd.runtime.logs import LogSink
+from controllerd.runtime.outlets import Outlets
+from controllerd.runtime.pacer import Pacer
+from controllerd.runtime.profile import IDLE
+from controllerd.runtime.realtime import go_realtime
+from controllerd.runtime.sensors import START_UP_S
+from controllerd.runtime.server import Server
+from controllerd.runtime.socket_file import SocketFile
+from controllerd.runtime.tick import Controller
+from controllerd.runtime.watchdog import Watchdog
+
+# Suspending would freeze the loop with the motors on, so Ctrl-Z shuts down too.
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP)
+POLL_S = 0.01
+FLUSH_S = 0.1
+"""For liblsl's threads to send the last samples."""
+LEVELS = {"fault": "error", "degraded": "warning"}
+
+
+class Daemon:
+    def __init__(self, controller: Controller, socket_file: SocketFile, simulated: bool) -> None:
+        self._controller, self._socket_file, self._simulated = controller, socket_file, simulated
+        loop = controller.profile.loop
+        self._pacer = Pacer(1 / loop.rate_hz, loop.spin_us / 1e6, controller.tick, self._after_tick)
+        self._publish_every = max(1, round(controller.profile.lsl.publish_ms / 1000 * loop.rate_hz))
+        self._commands = Commands(controller, self.status)
+        self._outlets = Outlets(controller, simulated)
+        self._watchdog, self._logs = Watchdog(), LogSink()
+        self._log = self._logs.logger()
+        self._last_index = float("inf")
+        self._summary: dict[str, Any] = {}
+
+    def run(self, mode: str | None, duration_s: float | None) -> dict[str, Any]:
+        """Until told to end, `duration_s` or the end of a recording. Returns status and timing."""
+        controller = self._controller
+        if mode not in (None, IDLE):
+            controller.supervisor.find(mode)
+        if duration_s is not None:
+            self._last_index = duration_s * controller.profile.loop.rate_hz
+        with closing(self._logs), closing(self._watchdog), closing(controller.devices):
+            controller.devices.connect()
+            self._server = Server(self._socket_file.listen(), self._commands.handle)
+            loop = asyncio.new_event_loop()
+            try:  # not asyncio.run, which would wait for a hung `load` with the devices open
+                return loop.run_until_complete(self._serve(mode))
+            finally:
+                controller.devices.close()
+                loop.close()
+
+    def status(self) -> dict[str, Any]:
+        controller, timing = self._controller, self._pacer.timing
+        supervisor, muscles = controller.supervisor, controller.muscles
+        cause = str(supervisor.cause) if supervisor.cause else None
+        mode = supervisor.modes.get(supervisor.mode)
+        return {
+            "state": supervisor.state.value,
+            "mode": supervisor.mode,
+            "modes": supervisor.mode_names,
+            "fault": cause,
+            "ticks": timing.ticks,
+            "missed": timing.missed,
+            "profile": controller.profile.name,
+            "simulated": self._simulated,
+            "outputs_on": supervisor.enabled,
+            "model": muscles.model.kind if muscles.model else None,
+            "emg": "good" if muscles.good else str(muscles.alarm()),
+            "settings": mode.settings.model_dump(mode="json") if mode else {},
+            "dropped": {
+                "samples": self._outlets.dropped,
+                "events": controller.events.dropped,
+                "log_lines": self._logs.dropped,
+                "clients": self._server.evicted,
+            },
+        }
+
+    async def _serve(self, mode: str | None) -> dict[str, Any]:
+        for number in ENDING_SIGNALS:
+            asyncio.get_running_loop().add_signal_handler(number, self._commands.shutting_down.set)
+        # This also starts the worker thread, before there is a core for it to be pinned to.
+        await asyncio.to_thread(self.status)
+        for refusal in go_realtime(self._controller.profile.loop):
+            self._log.warning("refused", what=refusal, effect="ticks may come late")
+        self._log.info("ready", socket=str(self._socket_file.path), simulated=self._simulated)
+        self._watchdog.notify("READY=1")
+        tasks = map(asyncio.create_task, (self._pacer.run(), self._server.run(), self._live(mode)))
+        done, _ = await asyncio.wait(list(tasks), return_when=asyncio.FIRST_COMPLETED)
+        others = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in others:
+            task.cancel()
+        await asyncio.gather(*others, return_exceptions=True)
+        done.pop().result()
+        return self._summary
+
+    async def _live(self, mode: str | None) -> None:
+        supervisor, ending = self._controller.supervisor, self._commands.shutting_down
+        try:
+            if mode not in (None, IDLE):
+                await self._start_in(mode)
+            await ending.wait()
+            self._summary = self._summary or self._summarise()
+        finally:
+            self._watchdog.notify("STOPPING=1")
+            ending.set()
+            supervisor.disable()
+            while supervisor.enabled:  # the arm is being lowered
+                supervisor.disable()
+                await asyncio.sleep(POLL_S)
+            await asyncio.sleep(FLUSH_S)
+
+    async def _start_in(self, name: str) -> None:
+        """Once the sensors are ready. Anything that happens first overrules it."""
+        supervisor, ending = self._controller.supervisor, self._commands.shutting_down
+        patience = self._controller.profile.loop.rate_hz * (START_UP_S + 1)
+        while supervisor.starting_up(supervisor.find(name)) and self._pacer.index < patience:
+            await asyncio.sleep(POLL_S)
+            if ending.is_set() or supervisor.halts or supervisor.mode != IDLE:
+                return
+        try:
+            await self._commands.mode(name, despite_bad_emg=True)  # it then degrades, and says why
+        except Failure as error:
+            self._log.error("refused", what=str(error))
+
+    def _summarise(self) -> dict[str, Any]:
+        return self.status() | self._pacer.timing.summary()
+
+    def _after_tick(self, next_tick: float) -> None:
+        controller = self._controller
+        controller.devices.between_ticks(next_tick)
+        if self._pacer.timing.ticks % self._publish_every == 0:
+            self._outlets.publish()
+            self._watchdog.feed(next_tick)
+        if controller.events.waiting:
+            marker = controller.events.waiting.popleft()
+            self._outlets.mark(marker)
+            getattr(self._log, LEVELS.get(marker.event, "info"))(marker.event, **marker.details)
+        endless = self._last_index == float("inf")
+        over = controller.devices.finished() if endless else self._pacer.index >= self._last_index
+        if over and not self._commands.shutting_down.is_set():
+            self._summary = self._summarise()
+            self._commands.shutting_down.set()

@@ -1,0 +1,89 @@
+"""The daemon's end of the control socket: a JSON object a line, each way."""
+
+import asyncio
+import json
+import socket
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import Any
+
+from controllerd.client import MAX_LINE_BYTES
+from controllerd.errors import BadInput, Failure
+
+MAX_CLIENTS = 32
+PACE_S = 0.002
+"""Between connections, and between requests: a flood gets a slice of a tick, not all of it."""
+
+Handler = Callable[[Any], Awaitable[dict[str, Any]]]
+
+
+class Server:
+    def __init__(self, listener: socket.socket, handle: Handler) -> None:
+        self._listener, self._handle = listener, handle
+        self._clients: dict[socket.socket, asyncio.Task[None]] = {}
+        self._turn = asyncio.Lock()
+        self.evicted = 0
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        try:
+            while True:
+                with suppress(OSError):  # out of descriptors, say
+                    connection, _ = await loop.sock_accept(self._listener)
+                    self._admit(connection)
+                await asyncio.sleep(PACE_S)
+        finally:
+            for client in self._clients.values():
+                client.cancel()
+
+    def _admit(self, connection: socket.socket) -> None:
+        if len(self._clients) >= MAX_CLIENTS:  # the longest silent one goes: `stop` must get in
+            self._clients.pop(next(iter(self._clients))).cancel()
+            self.evicted += 1
+        self._clients[connection] = asyncio.create_task(self._serve(connection))
+
+    async def _serve(self, connection: socket.socket) -> None:
+        loop, pending, skipping = asyncio.get_running_loop(), b"", False
+        try:
+            while True:
+                if b"\n" not in pending:
+                    received = await loop.sock_recv(connection, 4 * MAX_LINE_BYTES)
+                    if not (received or pending):
+                        return
+                    pending += received or b"\n"
+                line, end, rest = pending.partition(b"\n")
+                if end or skipping or len(line) > MAX_LINE_BYTES:
+                    if not skipping and line.strip():
+                        await loop.sock_sendall(connection, await self._answer(line))
+                    pending, skipping = rest, not end
+                self._clients[connection] = self._clients.pop(connection)
+                # Waiting after a request, not before, lets a new client's `stop` jump the queue.
+                async with self._turn:
+                    await asyncio.sleep(PACE_S)
+        except OSError:
+            return
+        finally:
+            self._clients.pop(connection, None)
+            connection.close()
+
+    async def _answer(self, line: bytes) -> bytes:
+        # Shielded, so that evicting a client never leaves its command half done.
+        reply = await asyncio.shield(self._reply_to(line))
+        return json.dumps(reply).encode() + b"\n"
+
+    async def _reply_to(self, line: bytes) -> dict[str, Any]:
+        try:
+            return {"ok": True} | await self._handle(_parse(line))
+        except Failure as error:
+            return {"ok": False, "error": str(error), "bad_input": isinstance(error, BadInput)}
+        except Exception as error:
+            return {"ok": False, "error": f"the command failed: {error!r:.300}", "bad_input": False}
+
+
+def _parse(line: bytes) -> Any:
+    if len(line) > MAX_LINE_BYTES:
+        raise BadInput(f"the line is too long; the limit is {MAX_LINE_BYTES} bytes")
+    try:
+        return json.loads(line)
+    except (ValueError, RecursionError):
+        raise BadInput('that is not JSON; send one object a line: {"command": "status"}') from None
