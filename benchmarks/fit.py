@@ -36,7 +36,7 @@ def main() -> None:
     muscles = data.envelopes.shape[1]
 
     def cost(factors: Array) -> float:
-        """With the same compiled kernel and normal equations as ours, so only the search differs."""
+        """With our own kernel and normal equations, so that only the search differs."""
         a = activations(factors, data.envelopes)
         gains = np.linalg.lstsq(a.T @ a, a.T @ data.torques)[0]
         return float(np.sum((a @ gains - data.torques) ** 2))

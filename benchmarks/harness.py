@@ -50,7 +50,7 @@ def daemon(seconds: float, *changes: str) -> Iterator[Running]:
             command += ["--set", change]
         pull = [sys.executable, "-m", "benchmarks.consumer", source]
         with (
-            subprocess.Popen(pull) as consumer,
+            subprocess.Popen(pull, stderr=subprocess.DEVNULL) as consumer,
             subprocess.Popen(
                 command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
             ) as process,

@@ -29,7 +29,7 @@ def checked_path(path: str) -> str:
     return path
 
 
-def request(path: str | None, command: str, **arguments: Any) -> dict[str, Any]:
+def request(path: str | None, command: str, /, **arguments: Any) -> dict[str, Any]:
     """Send one command and return the daemon's status after it."""
     line = json.dumps({"command": command, **arguments}).encode() + b"\n"
     if len(line) > MAX_LINE_BYTES:

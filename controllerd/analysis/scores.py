@@ -28,7 +28,10 @@ def score(estimate: Array, reference: Array, rate_hz: float) -> Scores:
 
     lags = signal.correlation_lags(len(x), len(y))
     near = np.abs(lags) <= min(MAX_DELAY_S * rate_hz, known.sum() / 4)
-    lag = int(lags[near][np.argmax(signal.correlate(x, y)[near])]) if spread else 0
+    # Scaled by the energy of what overlaps, or a short trial would favour no lag.
+    overlap = signal.correlate(x * x, 1.0 * known) * signal.correlate(1.0 * known, y * y)
+    match = signal.correlate(x, y)[near] / np.sqrt(overlap[near].clip(1e-300))
+    lag = int(lags[near][np.argmax(match)]) if spread else 0
     shifted = np.interp(np.arange(len(x)) + lag, np.arange(len(x)), estimate)
     return {
         "nrmse": nrmse(estimate, reference),

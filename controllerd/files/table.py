@@ -62,7 +62,8 @@ class Table:
         span = float(time[-1] - time[0])
         rate = (len(time) - 1) / span
         # Stamps rounded to a few decimals stray by up to a sample.
-        if np.abs((time - time[0]) * rate - np.arange(len(time))).max() > 1.5:
+        stray = (time - time[0]) * rate - np.arange(len(time))
+        if max(np.abs(stray).max(), np.diff(stray).max()) > 1.5:
             gap = int(np.argmax(np.diff(time)))
             raise BadInput(
                 f"{self.path} is not evenly sampled: its longest step is from {time[gap]:g} s to "

@@ -68,8 +68,10 @@ def _track(
         loop = loops[j]
         error = desired[j] - interaction[j]
         withheld = torque[j] - last_command[j]  # by a limit, or by a cross-fade
-        loop.integral += loop.ki_dt * error - loop.unwind * withheld
-        most = loop.max_integral if loop.ki_dt > 0 else 0.0
-        loop.integral = min(max(loop.integral, -most), most)
+        unwound = loop.integral - loop.unwind * withheld
+        # Unwinding only shrinks it: else a fade-in would teach it to cancel the gravity term.
+        loop.integral = min(max(unwound, min(loop.integral, 0.0)), max(loop.integral, 0.0))
+        loop.integral += loop.ki_dt * error
+        loop.integral = min(max(loop.integral, -loop.max_integral), loop.max_integral)
         model = gravity[j] + loop.inertia_share * inertial[j] + loop.friction_share * friction[j]
         torque[j] = model + desired[j] + loop.kp * error + loop.integral

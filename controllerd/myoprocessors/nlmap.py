@@ -15,6 +15,7 @@ from controllerd.myoprocessors.linear import gain_matrix, measured_rows, mix
 
 SHAPE_BOUNDS = (-3.0, -1e-6)
 STARTS = (-0.3, -1.5, -2.7)
+SCOUT_ROWS = 800
 
 
 class NLMap(Myoprocessor):
@@ -34,20 +35,12 @@ class NLMap(Myoprocessor):
     def fit(cls, examples: list[Example]) -> Settings:
         """For given A the best H is a linear fit, so the search is over A alone."""
         envelopes, torques = measured_rows(examples)
-        count = envelopes.shape[1]
-        searches = (
-            minimize(
-                _cost_and_gradient,
-                np.full(count, start),
-                args=(envelopes, torques),
-                jac=True,
-                method="SLSQP",
-                bounds=[SHAPE_BOUNDS] * count,
-                options={"ftol": 1e-4},
-            )
-            for start in STARTS
-        )
-        factors = min(searches, key=lambda search: search.fun).x.clip(*SHAPE_BOUNDS)
+        # The cost can have several minima: scout on a sample, and finish the best on everything.
+        rows = np.random.default_rng(0).permutation(len(envelopes))[:SCOUT_ROWS]
+        starts = (np.full(envelopes.shape[1], start) for start in STARTS)
+        scouted = [_search(start, envelopes[rows], torques[rows]) for start in starts]
+        best = min(scouted, key=lambda found: _cost_and_gradient(found, envelopes, torques)[0])
+        factors = _search(best, envelopes, torques)
         gains = np.linalg.lstsq(activations(factors, envelopes), torques)[0]
         return cls.Settings(gains_nm=gains.T.tolist(), shape_factors=factors.tolist())
 
@@ -61,6 +54,19 @@ def activations(factors: Array, envelopes: Array) -> Array:
     out = np.empty(envelopes.shape)
     _activate(factors, envelopes, out)
     return out
+
+
+def _search(start: Array, envelopes: Array, torques: Array) -> Array:
+    found = minimize(
+        _cost_and_gradient,
+        start,
+        args=(envelopes, torques),
+        jac=True,
+        method="SLSQP",
+        bounds=[SHAPE_BOUNDS] * len(start),
+        options={"ftol": 1e-3},
+    )
+    return found.x.clip(*SHAPE_BOUNDS)
 
 
 def _cost_and_gradient(factors: Array, envelopes: Array, torques: Array) -> tuple[float, Array]:

@@ -1,5 +1,6 @@
 """Builds a controller from a profile, refusing any mismatch before a device is touched."""
 
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -58,6 +59,7 @@ def assemble(profile: Profile, drivers: Mapping[str, Driver], model: Model | Non
     joints = Joints(profile.kalman, devices.streams, rig, signals)
     mechanism = _mechanism(profile, rig, signals)
     muscles = Muscles(profile, model, devices.streams, rig, signals)
+    _check_chain(profile, model, muscles.stream.rate_hz)
     limiter = Limiter(profile.actuators, profile.joints, rig, signals)
     devices.route([signals.channels[slot] for slot in signals.slots("command")])
     stamp = signals.add("time", units.SECOND)
@@ -114,6 +116,14 @@ def _mechanism(profile: Profile, rig: Rig, signals: Signals) -> Mechanism | None
     signals.require(kind.needs, "[robot]")
     settings = validated(kind.Settings, profile.robot.settings, "robot")
     return kind(settings, rig, signals)
+
+
+def _check_chain(profile: Profile, model: Model | None, rate_hz: float) -> None:
+    """A model brings its own chain, but a chain that the profile spells out must not mislead."""
+    if model and model.chain and "chain" in profile.emg.model_fields_set:
+        profile.emg.chain.design(rate_hz)
+        if model.chain != profile.emg.chain:
+            warnings.warn("the model's EMG chain is used in place of [emg.chain]", stacklevel=2)
 
 
 def _check_fallback(fallback: str, modes: Mapping[str, Mode]) -> None:

@@ -1,0 +1,48 @@
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from controllerd.hal.lsl_scope import configure_lsl
+from controllerd.protocols.self_calibration import calibrate_simulated
+from controllerd.runtime.profile_file import load_profile
+
+configure_lsl("machine")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+LAB = str(Path(__file__).parent / "lab")
+sys.path.append(LAB)
+os.environ["PYTHONPATH"] = LAB
+
+
+@pytest.fixture(scope="session")
+def data():
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("CONTROLLERD_TEST_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("the real recordings are absent; point CONTROLLERD_TEST_DATA at them")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def model():
+    return calibrate_simulated(load_profile("exoskeleton"))
+
+
+@pytest.fixture(scope="session")
+def model_file(model, tmp_path_factory):
+    path = tmp_path_factory.mktemp("models") / "simulated.json"
+    model.save(path)
+    return path
+
+
+@pytest.fixture(autouse=True)
+def socket_path(monkeypatch):
+    """Every test has its own, so that none can reach a daemon that it did not start."""
+    with tempfile.TemporaryDirectory() as folder:  # pytest's own folders are too long a path
+        monkeypatch.setenv("CONTROLLERD_SOCKET", f"{folder}/socket")
+        yield Path(folder, "socket")

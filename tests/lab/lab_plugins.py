@@ -1,0 +1,86 @@
+"""Plugins as a lab's own package would register them."""
+
+import numpy as np
+
+from controllerd import hal
+from controllerd.laws.base import Law
+from controllerd.myoprocessors.base import Myoprocessor
+
+
+class BenchTop(hal.Driver):
+    """A rig that stands still and reports whatever a test puts in `readings`."""
+
+    class Settings(hal.Settings):
+        angle_unit: str = "rad"
+        has_timeout: bool = True
+
+    def __init__(self, settings, rig):
+        self.readings = {f"encoder.{joint}": 0.8 for joint in rig.joints}
+        units = [settings.angle_unit] * len(rig.joints) + ["N", "N", "1"]
+        self.readings |= {"force.x": 0.0, "force.z": 0.0, "switch.stop": 0.0}
+        self.streams = [
+            hal.Stream("robot", list(map(hal.Channel, self.readings, units)), 1000),
+            hal.Stream("emg", [hal.Channel(f"emg.{muscle}", "V") for muscle in rig.muscles], 2000),
+        ]
+        self.outputs = [hal.Channel(f"command.{name}", "N.m") for name in rig.actuators]
+        self.stops_by_itself = settings.has_timeout
+        self.noise = np.random.default_rng(0)
+        self.spoil = lambda emg: emg
+        self.silent, self.plugged_in, self.opened = set(), True, 0
+        self.command, self.enabled = None, False
+
+    def open(self):
+        if not self.plugged_in:
+            raise hal.DeviceError("no answer; plug it in")
+        self.opened += 1
+
+    def read(self, now):
+        if not self.plugged_in:
+            raise hal.DeviceError("unplugged")
+        robot, emg = self.streams
+        if "robot" not in self.silent:
+            robot.push(np.array([list(self.readings.values())]), now)
+        if "emg" not in self.silent:
+            emg.push(self.spoil(self.noise.normal(0, 5e-5, (2, len(emg.channels)))), now)
+
+    def write(self, now, command, enabled):
+        self.command, self.enabled = command.copy(), enabled
+
+
+class Unruly(Law):
+    class Settings(hal.Settings):
+        does: str = "push"
+        torque_nm: float = 1e9
+
+    needs = {"angle": "rad"}
+
+    def __init__(self, settings, rig, inputs):
+        self.settings, self.angle = settings, inputs["angle"]
+
+    def step(self):
+        if self.settings.does == "raise":
+            raise RuntimeError("a bug")
+        if self.settings.does == "tamper":
+            self.angle[:] = 0
+        results = {"nan": [0, np.nan], "inf": [np.inf, 0], "none": None, "shape": [1, 2, 3]}
+        return results.get(self.settings.does, np.full(2, self.settings.torque_nm))
+
+
+class Lever(Myoprocessor):
+    """τ = k m sin(q), with the first muscle and the first angle."""
+
+    class Settings(hal.Settings):
+        gain_nm: float
+
+    uses_angles = True
+
+    def __init__(self, settings, shape, rate_hz):
+        self.gain = settings.gain_nm
+
+    @classmethod
+    def fit(cls, examples):
+        x = examples[0].envelopes[:, 0] * np.sin(examples[0].angles[:, 0])
+        return cls.Settings(gain_nm=float(x @ examples[0].torques[:, 0] / (x @ x)))
+
+    def run(self, envelopes, angles, torques):
+        torques[:] = self.gain * envelopes[:, :1] * np.sin(angles[:, :1])

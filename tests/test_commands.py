@@ -1,0 +1,89 @@
+"""Commands that race each other, or a device, on a loop that runs in this process."""
+
+import asyncio
+
+import pytest
+
+from controllerd.errors import Failure
+from controllerd.runtime.commands import MAX_FADING, Commands
+from support import Bench
+
+
+@pytest.fixture
+async def rig(model):
+    bench = Bench(model)
+
+    async def tick():
+        while True:
+            bench.run(5)
+            await asyncio.sleep(0)
+
+    ticking = asyncio.create_task(tick())
+    yield bench, Commands(bench.controller, dict)
+    ticking.cancel()
+
+
+async def test_a_switch_that_was_overtaken_by_idle_stands_down(rig):
+    bench, commands = rig
+    switch = asyncio.create_task(commands.mode("assist"))
+    await asyncio.sleep(0)
+    await commands.mode("idle")
+    with pytest.raises(Failure, match="halted meanwhile"):
+        await switch
+    assert bench.condition == ("idle", None)
+
+
+async def test_a_reset_under_way_does_not_clear_a_later_stop(rig):
+    bench, commands = rig
+    bench.driver.plugged_in = False
+    bench.run(1)
+    bench.driver.plugged_in = True
+    reset = asyncio.create_task(commands.reset())
+    await asyncio.sleep(0)
+    await commands.stop()
+    with pytest.raises(Failure, match="halted again"):
+        await reset
+    assert bench.supervisor.state == "fault"
+
+
+async def test_stop_is_obeyed_however_it_is_phrased(rig):
+    bench, commands = rig
+    await commands.handle({"command": "stop", "why": ["unknown", "key"]})
+    assert bench.condition == ("fault", "stop")
+
+
+async def test_reset_reconnects_a_lost_device_or_says_why_not(rig):
+    bench, commands = rig
+    bench.driver.plugged_in = False
+    bench.run(100)
+    with pytest.raises(Failure, match="plug it in"):
+        await commands.reset()
+    assert bench.condition == ("fault", "device_lost")
+    bench.driver.plugged_in = True
+    await commands.reset()
+    assert bench.condition == ("idle", None) and bench.driver.opened == 2
+
+
+async def test_reset_fails_while_the_stop_button_is_down(rig):
+    bench, commands = rig
+    bench.driver.readings["switch.stop"] = 1
+    bench.run(1)
+    with pytest.raises(Failure, match=r"came back \(stop_input"):
+        await commands.reset()
+
+
+async def test_assistance_is_refused_on_bad_emg(rig):
+    bench, commands = rig
+    bench.driver.silent.add("emg")
+    bench.run(200)
+    with pytest.raises(Failure, match="emg_stale"):
+        await commands.mode("assist")
+
+
+async def test_a_burst_of_changes_cannot_crowd_the_tick(rig):
+    bench, commands = rig
+    await commands.mode("assist")
+    for gain in range(10):
+        await commands.set("gain", gain / 10)
+        assert len(bench.supervisor.crossfade.outgoing) <= MAX_FADING + 1
+    assert bench.supervisor.modes["assist"].settings.gain == 0.9

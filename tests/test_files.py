@@ -1,0 +1,208 @@
+import contextlib
+import os
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from controllerd.errors import BadInput, Failure
+from controllerd.files.output import atomically, write_csv
+from controllerd.files.sampled import interpolated, sampled
+from controllerd.files.trial import Trial
+
+CLEAN = "time,biceps,triceps\n0.0,1.5,-2.25\n0.5,2.5,3e-05\n1.0,3.5,4.0\n"
+VALUES = [[1.5, -2.25], [2.5, 3e-5], [3.5, 4.0]]
+VICON = """Devices
+4
+,,Plate,,EMG
+Frame,Sub Frame,Fx,Fx,biceps
+,,N,N,mV
+3,0,1,2,10
+3,1,1,2,20
+4,0,1,2,30
+
+Trajectories
+2
+,,Wrist
+Frame,Sub Frame,X
+,,mm
+3,0,5
+4,0,6
+"""
+
+
+@pytest.fixture
+def trial(tmp_path):
+    def save(content, name="trial.csv", rate=None):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return Trial(tmp_path / name, rate)
+
+    return save
+
+
+def volts(trial, columns):
+    return sampled(trial.select(columns), "V", trial.rate_hz)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "   "),
+        CLEAN.replace(",", " , "),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", "\t").replace(".", ","),
+        CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", ",,\n\n"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        ("Séance 3\n\n" + CLEAN).encode("cp1252"),
+        "Rate,2\n" + CLEAN,
+        "# " + CLEAN,
+        CLEAN.upper(),
+        CLEAN.replace("triceps\n", "triceps\ns,V,V\n"),
+        "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.splitlines()),
+        "".join(f"note,{line}\n" for line in CLEAN.splitlines()),
+        "time (ms),biceps [mV],triceps (µV)\n0,1500,-2250000\n500,2500,30\n1000,3500,4000000",
+    ],
+)
+def test_a_file_as_people_save_it_reads_like_a_clean_one(trial, content):
+    emg = volts(trial(content), "biceps,triceps")
+    np.testing.assert_allclose(emg.values, VALUES)
+    assert (emg.rate_hz, emg.time.tolist()) == (2, [0, 0.5, 1])
+
+
+@pytest.mark.parametrize("columns", ["2,3", "*ceps", " Biceps , #3", "trial:biceps,trial.csv:3"])
+def test_columns_are_chosen_by_name_glob_number_or_file(trial, columns):
+    np.testing.assert_array_equal(volts(trial(CLEAN), columns).values, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "message"),
+    [
+        (CLEAN, "bicep", "did you mean 'biceps'"),
+        (CLEAN, "9", "no data column '9'"),
+        (CLEAN.replace("2.5,", "oops,"), "biceps", "line 3 has 'oops'"),
+        (CLEAN.replace("2.5,", ""), "biceps", "line 3: 2 values under 3"),
+        (CLEAN.replace("2.5", "2,5"), "biceps", "line 3: 4 values under 3"),
+        (CLEAN.replace(",", ";").replace("2.5", "2,5"), "biceps", "one decimal mark"),
+        (CLEAN.replace("1.0,", "0.2,"), "biceps", "goes back at data row 3"),
+        (CLEAN + "9.0,1,1\n9.5,1,1\n10,1,1\n", "biceps", "not evenly sampled.*from 1 s to 9 s"),
+        (CLEAN.replace("biceps", "biceps (N)"), "biceps", "is in 'N', where V is needed"),
+        (CLEAN.replace("time", "frame"), "biceps", "--rate"),
+        (CLEAN.replace("triceps", "2"), "2", "'=2' for the name or '#2' for the number"),
+        ("", "1", "no rows of numbers"),
+        (b"\x89PNG\0\1\2", "1", "not a text file"),
+    ],
+)
+def test_a_flawed_file_is_refused_with_its_cause(trial, content, columns, message):
+    with pytest.raises(BadInput, match=message):
+        volts(trial(content), columns)
+
+
+def test_plain_columns_take_their_rate_from_the_option(trial):
+    emg = volts(trial("1 2\n3 4\n", rate=100), "2")
+    assert (emg.rate_hz, emg.values.tolist()) == (100, [[2], [4]])
+
+
+def test_a_rate_that_contradicts_the_clock_is_refused(trial):
+    with pytest.raises(BadInput, match="--rate says 2000 Hz"):
+        volts(trial(CLEAN, rate=2000), "biceps")
+
+
+def test_rounded_time_stamps_still_give_the_exact_rate(trial):
+    rows = "".join(f"{n / 2048:.4f},0\n" for n in range(5000))
+    assert volts(trial("time,x\n" + rows), "x").rate_hz == 2048
+
+
+def test_a_truncated_file_gives_what_it_holds(trial):
+    with pytest.warns(UserWarning, match="ends in mid-row"):
+        assert len(volts(trial(CLEAN + "1.5,4"), "biceps").values) == 3
+
+
+def test_vicon_sections_keep_their_own_clocks_units_and_repeated_names(trial):
+    nexus = trial(VICON)
+    emg = volts(nexus, "biceps")
+    assert (emg.time.tolist(), emg.values.ravel().tolist()) == ([1, 1.25, 1.5], [0.01, 0.02, 0.03])
+    wrist = interpolated(nexus.select("X"), "m", None, emg.time)
+    np.testing.assert_allclose(wrist.ravel(), [0.005, 0.0055, 0.006])
+    assert [column.name for column in nexus.select("Fx*")] == ["Fx#3", "Fx#4"]
+
+
+def test_opensim_degrees_become_radians_and_moments_stay(trial):
+    motion = trial("IK\ninDegrees=yes\nendheader\ntime\tknee\tknee_moment\n0\t180\t5\n1\t90\t6\n")
+    np.testing.assert_allclose(motion.find("knee").values("rad"), [np.pi, np.pi / 2])
+    assert motion.find("knee_moment").values("N.m").tolist() == [5, 6]
+
+
+def test_a_name_in_two_files_of_a_folder_needs_its_file(trial, tmp_path):
+    trial(CLEAN, "raw.csv")
+    trial(CLEAN.replace("1.5", "7"), "filtered.csv")
+    with pytest.raises(BadInput, match="filtered:biceps, raw:biceps"):
+        Trial(tmp_path).select("biceps")
+    assert volts(Trial(tmp_path), "filtered:biceps").values[0, 0] == 7
+
+
+def test_a_pipe_is_refused_before_it_can_block(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(BadInput, match="not an ordinary file"):
+        Trial(tmp_path / "pipe")
+
+
+def test_real_files_equal_numpy(data):
+    path = data / "shoulder" / "analogs.csv"
+    emg = volts(Trial(path), "EMG1,EMG5")
+    expected = np.genfromtxt(path, delimiter=",", skip_header=5, usecols=(8, 12))
+    assert emg.rate_hz == 2000
+    np.testing.assert_array_equal(emg.values, expected)
+    path = data / "arm26" / "arm26_InverseKinematics.mot"
+    elbow = Trial(path).find("r_elbow_flex").values("rad")
+    np.testing.assert_allclose(elbow, np.radians(np.loadtxt(path, skiprows=11)[:, 2]))
+    abridged = Trial(data / "formats" / "vicon" / "abridged_data.csv")
+    assert [table.even_rate_hz(None) for table in abridged.tables] == [300, 100]
+
+
+@given(
+    st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=2, max_size=20),
+    st.sampled_from([",", ";", "\t", " "]),
+)
+def test_any_number_is_read_back_exactly(tmp_path_factory, numbers, delimiter):
+    path = tmp_path_factory.getbasetemp() / "numbers.txt"
+    path.write_text(
+        f"t{delimiter}x\n" + "".join(f"{n}{delimiter}{x}\n" for n, x in enumerate(numbers))
+    )
+    assert volts(Trial(path), "x").values.ravel().tolist() == numbers
+
+
+@pytest.mark.filterwarnings("ignore")
+@given(
+    st.sampled_from([CLEAN, VICON, "nRows=3\nendheader\n" + CLEAN.replace(",", "\t")]),
+    st.lists(
+        st.tuples(st.integers(0, 160), st.integers(0, 9), st.text('\n\t ,;."#-0e', max_size=4))
+    ),
+)
+def test_a_damaged_file_is_read_whole_or_refused(tmp_path_factory, content, edits):
+    for start, length, text in edits:
+        content = content[:start] + text + content[start + length :]
+    path = tmp_path_factory.getbasetemp() / "damaged.csv"
+    path.write_text(content)
+    with contextlib.suppress(BadInput):
+        emg = volts(Trial(path), "*ceps")
+        assert len(emg.time) == len(emg.values) and np.isfinite(emg.time).all()
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
+    path = tmp_path / "model.json"
+    path.write_text("old")
+    with pytest.raises(Failure, match="No space"), atomically(path) as file:
+        file.write("new")
+        raise OSError(28, "No space left on device")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_name_cannot_become_a_spreadsheet_formula(tmp_path):
+    write_csv(tmp_path / "out.csv", ["time", "=1+1"], np.zeros((1, 2)))
+    assert (tmp_path / "out.csv").read_text() == "time,'=1+1\n0,0\n"

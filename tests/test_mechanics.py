@@ -1,0 +1,49 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from controllerd.mechanics import two_link
+from controllerd.mechanics.anthropometry import arm_links
+from controllerd.mechanics.reference_torque import human_torque
+
+ARM = arm_links(1.75, 70)
+pairs = st.tuples(st.floats(-3, 3), st.floats(-3, 3))
+
+
+def gradient(function, x, step=1e-4):
+    return np.array([(function(x + d) - function(x - d)) / (2 * step) for d in step * np.eye(2)])
+
+
+def lagrangian(q, velocity):
+    """From the centres of mass, as complex numbers: shares nothing with the kernels."""
+    direction, spin = -1j * np.exp(1j * np.cumsum(q)), np.cumsum(velocity)
+    levers = np.array([[ARM["com"][0], 0], [ARM["length"][0], ARM["com"][1]]])
+    place, speed = levers @ direction, levers @ (1j * spin * direction)
+    kinetic = ARM["mass"] @ np.abs(speed) ** 2 + ARM["inertia"] @ spin**2
+    return kinetic / 2 - 9.81 * ARM["mass"] @ place.imag
+
+
+@given(pairs, pairs, pairs)
+def test_inverse_dynamics_obeys_lagrange(q, velocity, acceleration):
+    x, v, a = map(np.array, (q, velocity, acceleration))
+
+    def momentum(t):
+        return gradient(lambda speed: lagrangian(x + v * t, speed), v + a * t)
+
+    expected = (momentum(1e-4) - momentum(-1e-4)) / 2e-4 - gradient(lambda p: lagrangian(p, v), x)
+    torque = two_link.inverse_dynamics(ARM, q, velocity, acceleration)
+    np.testing.assert_allclose(torque, expected, atol=1e-4)
+    back = two_link.forward_dynamics(ARM, q, velocity, torque, (0.0, 0.0))
+    np.testing.assert_allclose(back, a, atol=1e-9)
+
+
+@given(pairs, pairs)
+def test_a_force_does_the_same_work_at_the_joints(q, force):
+    expected = gradient(lambda p: np.dot(force, two_link.tip(ARM, tuple(p))), np.array(q))
+    np.testing.assert_allclose(two_link.torque_of(ARM, q, force), expected, atol=1e-7)
+
+
+def test_a_level_forearm_needs_its_weight_less_the_robots_help():
+    angle, helped = np.tile([0, np.pi / 2], (500, 1)), np.tile([0.0, 1.0], (500, 1))
+    weight = 9.81 * 0.022 * 70 * 0.682 * 0.146 * 1.75
+    np.testing.assert_allclose(human_torque(ARM, angle, helped, 100)[250], [weight, weight - 1])

@@ -1,0 +1,88 @@
+"""Recordings through the live daemon, checked by a separate LSL client."""
+
+import numpy as np
+from scipy import signal
+
+from support import LiveDaemon, cli_json, pull, refused, write_csv
+
+MOMENTS = ["ankle_angle_r_moment", "knee_angle_r_moment"]
+SHOULDER = [1, 2, 3, 5, 5, 5, 4, 4]
+"""The recording's channel for each of the exoskeleton's muscles."""
+
+
+def samples_heard(ticks, first_tick_time, rate_hz):
+    """Which sample of the recording was the newest at each tick."""
+    return np.round((ticks["stamp"] - ticks["emg_age"] - first_tick_time) * rate_hz).astype(int)
+
+
+def test_live_estimates_of_a_real_walk_equal_predict(data, tmp_path):
+    model, walk = tmp_path / "model.json", data / "gait" / "walk45"
+    columns = ("--emg", "emgFilt:*", "--torque", ",".join(MOMENTS), "--envelope")
+    cli_json("calibrate", "nlmap", data / "gait" / "walk36", *columns, "-o", model)
+    cli_json("predict", model, walk, "-o", tmp_path / "out.csv")
+    predicted = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
+    with LiveDaemon("estimator", "--play", walk, "--model", model) as daemon:
+        ticks = pull(daemon.inlet("control"), 3000)
+    rows = samples_heard(ticks, ticks["stamp"][0] - ticks["tick"][0] / 1000, 100)
+    assert (np.abs(rows - ticks["tick"] // 10) <= 1).all() and ticks["emg_ok"].all()
+    for moment in MOMENTS:
+        np.testing.assert_allclose(ticks[f"estimate.{moment}"], predicted[moment][rows], atol=1e-9)
+
+
+def test_real_raw_emg_drives_the_simulated_robot_with_scipys_envelopes(data, model, model_file):
+    path = data / "shoulder" / "analogs.csv"
+    raw = np.genfromtxt(path, delimiter=",", skip_header=5)[:, [7 + n for n in SHOULDER]]
+    x = signal.lfilter(*signal.iirnotch(50, 25, 2000), raw, axis=0)
+    x = signal.sosfilt(signal.butter(4, [20, 450], "band", fs=2000, output="sos"), x, axis=0)
+    x = signal.sosfilt(signal.butter(4, 3, fs=2000, output="sos"), np.abs(x), axis=0)
+
+    columns = ",".join(f"EMG{n}" for n in SHOULDER)
+    arguments = (
+        "--sim",
+        "--play",
+        path,
+        "--emg",
+        columns,
+        "--model",
+        model_file,
+        "--mode",
+        "assist",
+    )
+    with LiveDaemon("exoskeleton", *arguments) as daemon:
+        control, emg = daemon.inlet("control"), daemon.inlet("emg")
+        ticks, published = pull(control, 3000), pull(emg, 4000)
+        summary = daemon.summary()
+    assert (summary["state"], summary["mode"]) == ("active", "assist")
+    start = ticks["stamp"][0] - ticks["tick"][0] / 1000
+    start += play_offset(published, raw, start)
+    rows = samples_heard(ticks, start, 2000)
+    for muscle, volts in zip(model.muscles, x.T, strict=True):
+        expected = np.maximum(0, (volts[rows] - muscle.rest) / (muscle.mvc - muscle.rest))
+        np.testing.assert_allclose(ticks[f"envelope.{muscle.name}"], expected, atol=1e-9, rtol=0)
+    assert np.corrcoef(ticks["intent.shoulder"], ticks["interaction.shoulder"])[0, 1] > 0.5
+
+
+def play_offset(published, raw, start):
+    """The recording begins at the first tick that ran, which the published samples reveal."""
+    windows = np.lib.stride_tricks.sliding_window_view(raw[:, 0], 4000)
+    (first,) = np.flatnonzero((windows == published["emg.deltoid_anterior"]).all(axis=1))
+    return published["stamp"][0] - first / 2000 - start
+
+
+def test_the_end_of_a_recording_is_stale_emg_if_the_run_goes_on(model, model_file, tmp_path):
+    noise = np.random.default_rng(0).normal(0, 2e-5, (8, 4000))
+    columns = dict(zip(model.muscle_names, noise, strict=True))
+    trial = write_csv(tmp_path / "trial.csv", time=np.arange(4000) / 2000, **columns)
+    arguments = ("--sim", "--play", trial, "--model", model_file, "--mode", "assist")
+    with LiveDaemon("exoskeleton", *arguments, "--duration", 3) as daemon:
+        summary = daemon.summary()
+    assert (summary["state"], summary["mode"]) == ("degraded", "transparent")
+    assert summary["fault"].startswith("emg_stale")
+    assert 3000 <= summary["ticks"] + summary["missed"] <= 4000
+
+
+def test_columns_that_are_not_the_rigs_are_never_guessed(model_file, tmp_path):
+    trial = write_csv(tmp_path / "trial.csv", time=[0, 0.0005], EMG1=[0, 1])
+    arguments = ("run", "exoskeleton", "--sim", "--play", trial, "--model", model_file)
+    assert "give --emg one column for each of: deltoid_anterior" in refused(*arguments)
+    assert "1 columns are chosen" in refused(*arguments, "--emg", "EMG1")
