@@ -59,6 +59,8 @@ def _describe(problem: Any, section: str) -> str:
         message = str(problem["ctx"]["error"])
     elif problem["type"] == "missing":
         message = "is missing; add it"
+    elif problem["type"] == "string_pattern_mismatch":
+        message = f"{problem['input']!r:.60} is no name; use up to 60 letters, digits, - and _"
     else:
         message = f"{problem['msg'].replace('Input ', '')}, not {problem['input']!r:.60}"
         if problem["type"] == "float_type" and isinstance(problem["input"], str):

@@ -80,6 +80,16 @@ async def test_assistance_is_refused_on_bad_emg(rig):
         await commands.mode("assist")
 
 
+async def test_reset_never_reopens_a_drive_that_is_carrying_the_arm(rig):
+    bench, commands = rig
+    await commands.mode("assist")
+    bench.driver.silent.add("emg")
+    bench.run(1000)
+    await commands.reset()
+    assert (*bench.condition, bench.supervisor.mode) == ("active", None, "transparent")
+    assert bench.driver.opened == 1
+
+
 async def test_a_burst_of_changes_cannot_crowd_the_tick(rig):
     bench, commands = rig
     await commands.mode("assist")

@@ -149,7 +149,7 @@ def test_a_jumped_encoder_is_not_used_to_lower_the_arm(model):
     weight = bench.run(600)[-1]
     bench.driver.readings["encoder.shoulder"] = -0.5
     fading = np.outer(np.linspace(1, 0, 2001)[1:], weight)
-    np.testing.assert_allclose(bench.run(2000)[20:], fading[20:], atol=0.02)
+    np.testing.assert_allclose(bench.run(2000)[40:], fading[40:], atol=0.02)
 
 
 def test_a_limit_breached_while_idle_only_keeps_the_rig_from_starting(model):

@@ -36,7 +36,7 @@ def read(path: Path, lines: Sequence[str]) -> list[Table]:
 
 
 def _is_unit_row(cells: Sequence[str]) -> bool:
-    filled = [cell.strip("()[]") for cell in cells if cell]
+    filled = [cell.strip("()[]") for cell in cells if cell.strip("-")]
     return 2 * sum(to_si(cell) is not None for cell in filled) >= len(filled)
 
 

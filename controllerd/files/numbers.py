@@ -81,7 +81,11 @@ def first_data_line(lines: Sequence[str], delimiter: str) -> int | None:
         index
         for index, (row, shape) in enumerate(zip(rows, shapes, strict=True))
         if 2 * len(shape & numeric) >= len(numeric)
-        and not any(is_text(cell) for i, cell in enumerate(row) if i in numeric)
+        and (
+            not any(is_text(cell) for i, cell in enumerate(row) if i in numeric)
+            # Columns may be named 1, 2, 3, but several fractions mean data with a flawed cell.
+            or sum(not row[i].isdecimal() for i in shape & numeric) > 1
+        )
     )
 
 
@@ -110,7 +114,7 @@ def _read_cell_by_cell(
     numbered = [
         (number, line)
         for number, line in enumerate(lines[first:], first + 1)
-        if line.strip(f' \t"{delimiter}') and not line.startswith("#")
+        if line.strip(f' \t"{delimiter}') and not line.startswith(("# ", "##"))
     ]
     block = Block(np.full((len(numbered), width), np.nan))
     marks: dict[str, str] = {}

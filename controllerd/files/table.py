@@ -24,7 +24,9 @@ class Table:
         self.path, self.block = path, block
         repeats = Counter(names)
         self.columns = [
-            Column(self, index, name if repeats[name] == 1 else f"{name}#{index + 1}", unit)
+            Column(
+                self, index, name if repeats[name] == 1 else f"{name}#{index + 1}", unit.strip("-")
+            )
             for index, (name, unit) in enumerate(zip(names, column_units, strict=True))
         ]
         self.time: Array | None = None

@@ -41,11 +41,13 @@ def _read_section(path: Path, lines: Sequence[str], start: int, labels: int) -> 
     if not 0 < rate < np.inf or unit_row is None:
         raise BadInput(f"{path}, line {start + 1}: this section lacks its rate or its rows")
     names = split(lines[labels], delimiter)
-    units = (split(lines[unit_row], delimiter) + [""] * len(names))[: len(names)]
+    units = (["", "", *split(lines[unit_row], delimiter)[2:]] + [""] * len(names))[: len(names)]
     block = read_block(path, lines, unit_row + 1, delimiter, len(names))
 
     table = Table(path, names, units, block)
     table.clock_columns = table.columns[:2]
+    if [name.casefold() for name in names[:2]] != ["frame", "sub frame"]:
+        raise BadInput(f"{path}, line {labels + 1}: put Frame and Sub Frame first, as Nexus does")
     frame, sub_frame = (column.values("") for column in table.clock_columns)
     table.time = ((frame - 1) * (sub_frame.max() + 1) + sub_frame) / rate
     return table

@@ -24,7 +24,7 @@ from controllerd.runtime.profile_file import load_profile
 
 PATIENCE_S = 60
 FRAME_S = 0.1
-LONGEST_S = 3600
+LONGEST_S = 180
 """The daemon ends by itself after this, should the demo be killed."""
 
 

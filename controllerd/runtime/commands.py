@@ -119,7 +119,8 @@ class Commands:
 
     async def _reconnect(self) -> None:
         devices = self._controller.devices
-        if devices.drop_silent(self._controller.events.now - SILENT_S):
+        since = self._controller.events.now - SILENT_S
+        if devices.drop_silent(since, driving=self._supervisor.law_in_charge):
             absent = devices.absent_streams()
             await asyncio.to_thread(devices.connect)
             self._controller.sensors.wait_for_samples(absent)

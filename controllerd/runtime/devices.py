@@ -83,10 +83,11 @@ class Devices:
         if all(device.connected for device in self.all):
             self.alarm = None
 
-    def drop_silent(self, since: float) -> bool:
+    def drop_silent(self, since: float, driving: bool) -> bool:
         """Give up on devices with no sample since then. Returns whether any needs connecting."""
         for device in self.all:
-            if any(not stream.newest_time >= since for stream in device.driver.streams):
+            silent = any(not stream.newest_time >= since for stream in device.driver.streams)
+            if silent and not (driving and len(device.outputs)):
                 device.connected = False
         return not all(device.connected for device in self.all)
 

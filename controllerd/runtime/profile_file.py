@@ -29,9 +29,9 @@ def load_profile(name: str, changes: Mapping[str, Any] | None = None) -> Profile
         data = tomllib.loads(read_text(path, MAX_MB))
     except (ValueError, RecursionError) as error:
         raise BadInput(f"{path} is not valid TOML: {error}; mend that line") from None
-    if data.get("version", VERSION) != VERSION:
+    if isinstance(data.get("version"), int) and data["version"] > VERSION:
         raise BadInput(
-            f"{path} is a profile of format version {data['version']!r:.20}, and this release "
+            f"{path} is a profile of format version {data['version']}, and this release "
             f"reads version {VERSION}; upgrade controllerd"
         )
     for key, value in (changes or {}).items():
