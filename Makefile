@@ -8,7 +8,7 @@ demo: install
 	$(BIN)/controllerd demo
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 bench: install
 	$(BIN)/python -m benchmarks $(ONLY)

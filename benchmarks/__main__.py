@@ -4,7 +4,7 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does, for both sides
 
-BENCHMARKS = ("loop", "fit", "stop", "assistance", "memory")
+BENCHMARKS = ("loop", "hardware", "fit", "stop", "assistance", "memory")
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"no benchmark {unknown.pop()!r}; choose from: {', '.join(BENCHMARKS)}")

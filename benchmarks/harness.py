@@ -38,13 +38,14 @@ def simulated_model() -> Model:
 
 
 @contextmanager
-def daemon(seconds: float, *changes: str) -> Iterator[Running]:
-    """The simulated exoskeleton in `assist`, with a process that pulls all three streams."""
+def daemon(seconds: float, *changes: str, simulated: bool = True) -> Iterator[Running]:
+    """The exoskeleton in `assist`, with a process that pulls all three streams."""
     source = f"bench-{os.getpid()}"
     with tempfile.TemporaryDirectory() as folder:
         model, socket = Path(folder, "model.json"), Path(folder, "socket")
         simulated_model().save(model)
-        command = [CONTROLLERD, "run", "exoskeleton", "--sim", "--mode", "assist", "--json"]
+        command = [CONTROLLERD, "run", "exoskeleton", "--mode", "assist", "--json"]
+        command += ["--sim"] * simulated
         command += ["--model", str(model), "--socket", str(socket), "--duration", str(seconds)]
         for change in (f"lsl.source={source}", *changes):
             command += ["--set", change]

@@ -13,7 +13,7 @@ from scipy.signal import sosfilt
 from controllerd.dsp.envelope import Chain
 from controllerd.runtime.pacer import Pacer, catch_up
 from controllerd.runtime.profile import LoopSection
-from controllerd.runtime.realtime import go_realtime
+from controllerd.runtime.realtime import go_realtime, settle_interpreter
 from controllerd.runtime.timing import Timing
 
 PERIOD_S = 1e-3
@@ -57,6 +57,7 @@ def scipy_chain(seconds: float) -> Timing:
 
 
 if __name__ == "__main__":
+    settle_interpreter()
     refused = go_realtime(LoopSection(priority=int(sys.argv[3])))
     peer = {"nanosleep": nanosleep, "scipy": scipy_chain}[sys.argv[1]]
     print(json.dumps(peer(float(sys.argv[2])).summary() | {"refused": refused}))

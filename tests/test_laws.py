@@ -82,5 +82,5 @@ def test_viscous_takes_out_the_power_of_a_damper_at_the_hand():
 
 def test_the_robot_gives_way_to_an_upward_push(model):
     bench = Bench(model).select("transparent")
-    bench.driver.readings["force.z"] = 5.0
+    bench.driver.readings["force.x"] = 5.0
     assert (bench.run(500)[-1] > bench.signals["gravity"] + 1).all()

@@ -2,8 +2,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from controllerd.hal import Rig
+from controllerd.hal.signals import Signals
 from controllerd.mechanics import two_link
 from controllerd.mechanics.anthropometry import arm_links
+from controllerd.mechanics.planar_robot import PlanarRobot
 from controllerd.mechanics.reference_torque import human_torque
 
 ARM = arm_links(1.75, 70)
@@ -47,3 +50,21 @@ def test_a_level_forearm_needs_its_weight_less_the_robots_help():
     angle, helped = np.tile([0, np.pi / 2], (500, 1)), np.tile([0.0, 1.0], (500, 1))
     weight = 9.81 * 0.022 * 70 * 0.682 * 0.146 * 1.75
     np.testing.assert_allclose(human_torque(ARM, angle, helped, 100)[250], [weight, weight - 1])
+
+
+@given(pairs, pairs, st.sampled_from(["serial", "parallelogram"]))
+def test_a_planar_robot_of_either_linkage_matches_its_geometry(q, force, linkage):
+    def directions(angles):
+        return np.exp(1j * (np.cumsum(angles) if linkage == "serial" else angles))
+
+    def handle(angles):
+        return [0.4, 0.5] @ directions(angles)
+
+    signals = Signals()
+    signals.add("angle", "rad", "ab")[:], signals.add("force", "N", "xy")[:] = q, force
+    settings = PlanarRobot.Settings(linkage=linkage, length_m=[0.4, 0.5])
+    PlanarRobot(settings, Rig(1000, joints=("a", "b")), signals).update()
+    slopes, pushed = gradient(handle, np.array(q)), complex(*force) * directions(np.array(q))[1]
+    np.testing.assert_allclose(complex(*signals["handle"]), handle(np.array(q)), atol=1e-9)
+    np.testing.assert_allclose(signals["jacobian"], [*slopes.real, *slopes.imag], atol=1e-7)
+    np.testing.assert_allclose(signals["interaction"], -(slopes.conj() * pushed).real, atol=1e-7)

@@ -22,6 +22,8 @@ TEXT = shipped_profiles()["exoskeleton"].read_text()
         ("max_torque_nm = 25", "", "actuators.elbow.max_torque_nm: is missing"),
         ('unit = "N"', 'unit = "kg"', "in 'kg', but it comes in 'N'"),
         ("[20, 450]", "[20, 1200]", "Nyquist limit at 1000 Hz"),
+        ("[actuators.elbow]", "[actuators.elbo]", "did you mean 'elbow'"),
+        ("[actuators.elbow]", '[actuators.elbow]\nkind = "sped"', "did you mean 'speed'"),
         ("gain = 1.0", "gian = 1.0", "modes.assist: unknown key 'gian'"),
         ("kp = 1.5", "kp = [1, 2, 3]", "one for each of: shoulder, elbow"),
         ("[modes.viscous]", "[modes.viscos]", "unknown law 'viscos'"),

@@ -234,7 +234,7 @@ def test_bad_emg_does_not_disturb_a_mode_without_emg(model):
 @pytest.mark.parametrize(("old", "new"), list(itertools.permutations(["idle", *MODES], 2)))
 def test_a_switch_makes_no_step_even_without_the_slew_limit(model, old, new):
     bench = Bench(model, {f"actuators.{j}.max_slew_nm_s": 1e6 for j in ("shoulder", "elbow")})
-    bench.driver.readings["force.z"] = 10.0
+    bench.driver.readings["force.x"] = 10.0
     commands = []
     for name in (old, new):
         bench.supervisor.disable() if name == "idle" else bench.select(name)

@@ -14,6 +14,7 @@ from controllerd.errors import Failure, printable
 COMMANDS = (
     *("demo", "run", "simulate"),
     *("status", "mode", "set", "load", "mark", "stop", "reset", "shutdown"),
+    *("doctor", "bridge"),
     *("calibrate", "predict", "evaluate"),
 )
 

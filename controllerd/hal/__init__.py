@@ -1,10 +1,30 @@
 """Channels, units and the driver protocol: all that a driver imports."""
 
 from controllerd.errors import BadInput, Failure
-from controllerd.hal.driver import DeviceError, Driver
+from controllerd.hal.driver import DeviceError, Driver, explained, library
 from controllerd.hal.rig import Rig
+from controllerd.hal.scaling import Feed, Scaled, Scaling, streams_of
 from controllerd.hal.stream import Stream
+from controllerd.hal.timebase import clock
 from controllerd.hal.units import Channel
+from controllerd.hal.worker import Worker
 from controllerd.settings import Settings
 
-__all__ = ["BadInput", "Channel", "DeviceError", "Driver", "Failure", "Rig", "Settings", "Stream"]
+__all__ = [
+    "BadInput",
+    "Channel",
+    "DeviceError",
+    "Driver",
+    "Failure",
+    "Feed",
+    "Rig",
+    "Scaled",
+    "Scaling",
+    "Settings",
+    "Stream",
+    "Worker",
+    "clock",
+    "explained",
+    "library",
+    "streams_of",
+]

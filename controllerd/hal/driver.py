@@ -1,6 +1,8 @@
 """What a device must do to take part in the loop."""
 
-from collections.abc import Sequence
+import importlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 from controllerd import settings
@@ -29,6 +31,8 @@ class Driver:
     outputs: Sequence[Channel] = ()
     stops_by_itself = False
     """Whether the device turns its outputs off when commands stop arriving."""
+    phase_error_s = 0.0
+    """For a device with a cycle of its own: how late the tick is in it. The loop follows."""
     finished = False
     """Set by a source that has an end, such as a recording, on reaching it."""
 
@@ -49,3 +53,29 @@ class Driver:
 
     def close(self) -> None:
         """Turn outputs off and disconnect. May block. Must be safe on a lost device."""
+
+
+def library(module: str, package: str, extra: str) -> Any:
+    """Import a driver's optional library, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and module.startswith(error.name or "?"):
+            problem = f"this driver needs {package}; install controllerd's [{extra}] extra"
+            raise DeviceError(f"{problem}, or `pip install '{package}'`") from None
+        problem = f"{package} cannot run here: {_first_line(error)}"
+        raise DeviceError(f"{problem}; see which systems it supports") from None
+
+
+@contextmanager
+def explained(what: str, mend: str, *errors: type[BaseException]) -> Iterator[None]:
+    """Turn a library's errors into one line that names the cause and the mend."""
+    try:
+        yield
+    except errors as error:
+        raise DeviceError(f"{what}: {_first_line(error)}; {mend}") from None
+
+
+def _first_line(error: BaseException) -> str:
+    text = str(getattr(error, "strerror", None) or error).strip().partition("\n")[0]
+    return text[:300].rstrip(".") or type(error).__name__

@@ -21,12 +21,19 @@ level = -2
 """
 
 
+_chosen: list[str] = []
+
+
 def configure_lsl(scope: Literal["machine", "lab"]) -> None:
-    """With `lab`, liblsl reads the user's own lsl_api.cfg, or else multicasts site-wide."""
+    """The first call decides.
+
+    With `lab`, liblsl reads the user's own lsl_api.cfg, or else multicasts site-wide.
+    """
     import pylsl
 
-    if scope == "machine":
+    if not _chosen and scope == "machine":
         pylsl.set_config_content(MACHINE_SCOPE.format(session=_session_id()))
+    _chosen.append(scope)
 
 
 def _session_id() -> str:

@@ -19,7 +19,9 @@ class Law(ABC):
     Settings: ClassVar[type[settings.Settings]] = settings.Settings
     needs: ClassVar[dict[str, str]]
     """The signals that it reads, with their units."""
-    gives: ClassVar[str] = units.NEWTON_METRE
+    gives: ClassVar[str | None] = units.NEWTON_METRE
+    """The unit of its command; None suits any actuator."""
+    one_actuator_a_joint: ClassVar[bool] = True
 
     @abstractmethod
     def __init__(self, settings: Any, rig: Rig, inputs: Inputs) -> None: ...

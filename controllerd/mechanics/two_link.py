@@ -39,6 +39,13 @@ def times(matrix: tuple[Pair, Pair], v: Pair) -> Pair:
 
 
 @kernel
+def rotated(v: Pair, angle: float) -> Pair:
+    """A vector given in the frame of a link at `angle`, in the shoulder's frame."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    return cos * v[0] - sin * v[1], sin * v[0] + cos * v[1]
+
+
+@kernel
 def torque_of(links: Records, q: Pair, force: Pair) -> Pair:
     """Jᵀ f: the joint torques of a force at the tip."""
     x, z = jacobian(links, q)

@@ -21,7 +21,10 @@ FRICTION_SPEED = 0.1
 
 
 class TwoLinkRobot(Mechanism):
-    """`force.x` and `force.z` are what the hand applies to the robot, in the shoulder's frame."""
+    """`force.x` and `force.z` are what the hand applies to the robot.
+
+    The sensor turns with the forearm: with that hanging down, x points forward and z up.
+    """
 
     class Settings(settings.Settings):
         mass_kg: PerJoint[Positive]
@@ -80,7 +83,7 @@ def _update(
     q = pair(angle)
     weight, arm_weight = two_link.gravity(robot, q), two_link.gravity(arm, q)
     moving = two_link.inverse_dynamics(robot, q, pair(velocity), pair(acceleration))
-    on_robot = two_link.torque_of(robot, q, (force_x[0], force_z[0]))
+    on_robot = two_link.torque_of(robot, q, two_link.rotated((force_x[0], force_z[0]), q[0] + q[1]))
     x, z = two_link.jacobian(robot, q)
     for j in range(2):
         link = robot[j]

@@ -18,7 +18,7 @@ from controllerd.analysis.effort import rms, work_j
 from controllerd.compiled import Array
 from controllerd.errors import Failure
 from controllerd.hal.lsl_scope import configure_lsl
-from controllerd.runtime.outlets import source_id
+from controllerd.runtime.lsl import source_id
 from controllerd.runtime.profile import Profile
 from controllerd.runtime.profile_file import load_profile
 

@@ -16,7 +16,7 @@ from controllerd.runtime.events import Events
 from controllerd.runtime.joints import Joints
 from controllerd.runtime.modes import Mode, load_modes
 from controllerd.runtime.muscles import Muscles
-from controllerd.runtime.profile import Profile
+from controllerd.runtime.profile import DeviceSection, Profile
 from controllerd.runtime.sensors import Sensors
 from controllerd.runtime.supervisor import Supervisor
 from controllerd.runtime.tick import Controller
@@ -34,14 +34,18 @@ def rig_of(profile: Profile, model: Model | None) -> Rig:
     return profile.rig(muscles)
 
 
-def make_drivers(profile: Profile, rig: Rig, simulated: bool) -> dict[str, Driver]:
+def device_sections(profile: Profile, simulated: bool) -> dict[str, DeviceSection]:
+    """By their place in the profile."""
     if not simulated:
-        sections, place = profile.devices, "devices"
-    elif profile.simulation:
-        sections, place = profile.simulation.devices, "simulation.devices"
-    else:
+        return {f"devices.{name}": section for name, section in profile.devices.items()}
+    if profile.simulation is None:
         raise BadInput(f"{profile.name} has no simulated stand-in; add a [simulation] section")
-    return {name: make_driver(s, rig, f"{place}.{name}") for name, s in sections.items()}
+    return {f"simulation.devices.{name}": s for name, s in profile.simulation.devices.items()}
+
+
+def make_drivers(profile: Profile, rig: Rig, simulated: bool) -> dict[str, Driver]:
+    sections = device_sections(profile, simulated).items()
+    return {place.rpartition(".")[2]: make_driver(s, rig, place) for place, s in sections}
 
 
 def assemble(profile: Profile, drivers: Mapping[str, Driver], model: Model | None) -> Controller:
@@ -61,7 +65,7 @@ def assemble(profile: Profile, drivers: Mapping[str, Driver], model: Model | Non
     muscles = Muscles(profile, model, devices.streams, rig, signals)
     _check_chain(profile, model, muscles.stream.rate_hz)
     limiter = Limiter(profile.actuators, profile.joints, rig, signals)
-    devices.route([signals.channels[slot] for slot in signals.slots("command")])
+    devices.route(limiter.channels)
     stamp = signals.add("time", units.SECOND)
 
     safety = profile.safety

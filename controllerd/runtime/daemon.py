@@ -11,7 +11,7 @@ from controllerd.runtime.logs import LogSink
 from controllerd.runtime.outlets import Outlets
 from controllerd.runtime.pacer import Pacer
 from controllerd.runtime.profile import IDLE
-from controllerd.runtime.realtime import go_realtime
+from controllerd.runtime.realtime import go_realtime, settle_interpreter
 from controllerd.runtime.sensors import START_UP_S
 from controllerd.runtime.server import Server
 from controllerd.runtime.socket_file import SocketFile
@@ -42,11 +42,12 @@ class Daemon:
     def run(self, mode: str | None, duration_s: float | None) -> dict[str, Any]:
         """Until told to end, `duration_s` or the end of a recording. Returns status and timing."""
         controller = self._controller
-        if mode not in (None, IDLE):
-            controller.supervisor.find(mode)
         if duration_s is not None:
             self._last_index = duration_s * controller.profile.loop.rate_hz
         with closing(self._logs), closing(self._watchdog), closing(controller.devices):
+            if mode not in (None, IDLE):
+                controller.supervisor.find(mode)  # refused before a device is touched
+            settle_interpreter()
             controller.devices.connect()
             self._server = Server(self._socket_file.listen(), self._commands.handle)
             loop = asyncio.new_event_loop()
@@ -135,6 +136,7 @@ class Daemon:
     def _after_tick(self, next_tick: float) -> None:
         controller = self._controller
         controller.devices.between_ticks(next_tick)
+        self._pacer.follow(controller.devices.phase_error())
         if self._pacer.timing.ticks % self._publish_every == 0:
             self._outlets.publish()
             self._watchdog.feed(next_tick)

@@ -24,15 +24,32 @@ class Device:
     outputs: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     """Which of the rig's commands go to it."""
 
+    def connect(self) -> None:
+        self.close()
+        try:
+            self.driver.open()
+        except Exception as error:
+            self.close()  # it may be half open
+            kind = BadInput if isinstance(error, BadInput) else DeviceError
+            raise kind(f"device {self.name!r}: {_reason(error)}") from None
+        self.connected = True
 
-def make_driver(section: DeviceSection, rig: Rig, place: str) -> Driver:
-    """The driver that the profile describes at `place`."""
+    def close(self) -> None:
+        self.connected = False
+        with suppress(Exception):  # others must still be turned off
+            self.driver.close()
+
+
+def make_driver(section: DeviceSection, rig: Rig, place: str, driven: bool = True) -> Driver:
+    """The driver that the profile describes at `place`. Unless `driven`, no motor will come on."""
     try:
         kind = plugins.load("driver", section.driver)
         driver: Driver = kind(validated(kind.Settings, section.settings), rig)
     except BadInput as error:
         raise BadInput(f"{place}: {error}") from None
-    if driver.outputs and not (driver.stops_by_itself or section.acknowledge_no_timeout):
+    except DeviceError as error:
+        raise DeviceError(f"{place}: {error}") from None
+    if driven and driver.outputs and not (driver.stops_by_itself or section.acknowledge_no_timeout):
         raise BadInput(
             f"{place}: this device keeps its last command if the daemon dies; fit an independent "
             "stop, then add acknowledge_no_timeout = true"
@@ -70,16 +87,8 @@ class Devices:
     def connect(self) -> None:
         """Open each device that is not connected. Blocks, so never call it on the loop."""
         for device in self.all:
-            if device.connected:
-                continue
-            try:
-                with suppress(Exception):
-                    device.driver.close()
-                device.driver.open()
-            except Exception as error:
-                kind = BadInput if isinstance(error, BadInput) else DeviceError
-                raise kind(f"device {device.name!r}: {_reason(error)}") from None
-            device.connected = True
+            if not device.connected:
+                device.connect()
         if all(device.connected for device in self.all):
             self.alarm = None
 
@@ -94,14 +103,19 @@ class Devices:
     def absent_streams(self) -> list[Stream]:
         return [s for device in self.all if not device.connected for s in device.driver.streams]
 
+    def phase_error(self) -> float:
+        """Of the first device that has a cycle of its own."""
+        for device in self.all:
+            if device.connected and device.driver.phase_error_s:
+                return device.driver.phase_error_s
+        return 0.0
+
     def finished(self) -> bool:
         return any(device.driver.finished for device in self.all)
 
     def close(self) -> None:
-        for device in self.all:
-            device.connected = False
-            with suppress(Exception):  # the others must still be turned off
-                device.driver.close()
+        for device in sorted(self.all, key=lambda device: not device.driver.outputs):
+            device.close()
 
     def read(self, now: float) -> None:
         for device in self.all:
@@ -119,6 +133,17 @@ class Devices:
                 except Exception as error:
                     self._lose(device, error, now)
 
+    def listen(self, now: float) -> None:
+        """One cycle with every output off, for tools that run devices without a controller."""
+        self.read(now)
+        for device in self.all:
+            if device.connected and device.driver.outputs:
+                try:
+                    device.driver.write(now, np.zeros(len(device.driver.outputs)), False)
+                except Exception as error:
+                    self._lose(device, error, now)
+        self.between_ticks(now)
+
     def between_ticks(self, next_tick: float) -> None:
         for device in self.all:
             if device.connected:
@@ -131,9 +156,9 @@ class Devices:
         """Tell it to turn off, in case it still hears; after that, its own time-out must act."""
         device.connected = False
         self.alarm = self.alarm or Alarm("device_lost", f"{device.name}: {_reason(error)}")
-        if len(device.outputs):
+        if device.driver.outputs:
             with suppress(Exception):
-                device.driver.write(now, np.zeros(len(device.outputs)), False)
+                device.driver.write(now, np.zeros(len(device.driver.outputs)), False)
 
 
 def _reason(error: Exception) -> str:

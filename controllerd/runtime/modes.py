@@ -53,7 +53,10 @@ def load_modes(sections: Mapping[str, ModeSection], rig: Rig, signals: Signals) 
             kind: type[Law] = plugins.load("law", section.law or name)
         except BadInput as error:
             raise BadInput(f"{place}: {error}") from None
-        signals.require({"command": kind.gives}, f"the law of {place}")
+        if kind.gives:
+            signals.require({"command": kind.gives}, f"the law of {place}")
+        if kind.one_actuator_a_joint and rig.actuators != rig.joints:
+            raise BadInput(f"{place}: this law needs one actuator for each joint, under its name")
         inputs = signals.require(kind.needs, f"the law of {place}")
         modes[name] = Mode(name, kind, validated(kind.Settings, values, place), rig, inputs)
     return modes

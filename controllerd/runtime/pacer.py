@@ -10,6 +10,7 @@ from controllerd.runtime.timing import Timing
 
 TFD_TIMER_ABSTIME = 1
 FIRST_TICK_S = 0.01
+FOLLOW_GAIN, MAX_NUDGE_S = 0.02, 2e-6
 
 
 def catch_up(index: int, lateness: float, period: float) -> int:
@@ -51,6 +52,10 @@ class Pacer:
         finally:
             loop.remove_reader(self._timer)
             os.close(self._timer)
+
+    def follow(self, phase_error_s: float) -> None:
+        """Move the ticks a little toward a device's own cycle."""
+        self._start -= min(max(FOLLOW_GAIN * phase_error_s, -MAX_NUDGE_S), MAX_NUDGE_S)
 
     def _wake(self) -> None:
         clock, timing = time.monotonic, self.timing

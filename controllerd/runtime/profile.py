@@ -7,10 +7,11 @@ from pydantic import ConfigDict, Field, model_validator
 from controllerd.dsp.envelope import Chain
 from controllerd.dsp.kalman import Kalman
 from controllerd.dsp.quality import Quality
-from controllerd.errors import listed
+from controllerd.errors import suggest
 from controllerd.hal.rig import Rig
 from controllerd.myoprocessors.model import MAX_MUSCLES
-from controllerd.safety.limits import ActuatorLimits, JointLimits, SafetySettings
+from controllerd.safety.actuators import ActuatorLimits
+from controllerd.safety.limits import JointLimits, SafetySettings
 from controllerd.settings import Name, Settings
 
 VERSION = 1
@@ -86,6 +87,14 @@ class SimulationSection(Settings):
     myoprocessor: str = "nlmap"
 
 
+class LoopbackSection(Settings):
+    """For `doctor --loopback` alone: a spare output, wired to one of the rig's sensors."""
+
+    input: str
+    amplitude: float = Field(description="Of each pulse, in the SI unit of the output")
+    device: DeviceSection
+
+
 class Profile(Settings):
     version: Literal[1] = 1
     name: Key
@@ -100,14 +109,28 @@ class Profile(Settings):
     safety: SafetySettings = SafetySettings()
     modes: dict[Key, ModeSection] = {}
     devices: dict[Key, DeviceSection] = {}
+    loopback: LoopbackSection | None = None
     simulation: SimulationSection | None = None
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
-        if self.actuators and set(self.actuators) != set(self.joints):
-            raise ValueError(f"[actuators] must name the same as [joints]: {listed(self.joints)}")
-        if self.actuators and self.safety.safe_state is None:
+        for name, actuator in self.actuators.items():
+            joint = name if actuator.joint is None else actuator.joint
+            if joint is not False and joint not in self.joints:
+                advice = suggest(joint, self.joints)
+                raise ValueError(f"actuators.{name}: there is no joint {joint!r}; {advice}")
+            if name in self.joints and (joint, actuator.direction) != (name, 1):
+                raise ValueError(f"actuators.{name}: named as a joint, it must drive that forward")
+        safe_state = self.safety.safe_state
+        if self.actuators and safe_state is None:
             raise ValueError("a rig with actuators must name its [safety.safe_state]")
+        motors = {name for name, actuator in self.actuators.items() if actuator.kind == "torque"}
+        motor_a_joint = motors == set(self.actuators) == set(self.joints)
+        if safe_state and safe_state.action != "off" and not motor_a_joint:
+            raise ValueError(
+                f"safety.safe_state: {safe_state.action!r} needs one torque actuator for each "
+                "joint, under its name; use 'off'"
+            )
         if self.modes and not self.actuators:
             raise ValueError("[modes] need [actuators] to drive; add those, or remove the modes")
         if IDLE in self.modes:
@@ -116,5 +139,5 @@ class Profile(Settings):
 
     def rig(self, muscles: list[str]) -> Rig:
         joints = tuple(self.joints)
-        actuators = joints if self.actuators else ()
+        actuators = joints if set(self.actuators) == set(joints) else tuple(self.actuators)
         return Rig(self.loop.rate_hz, tuple(muscles), joints, actuators, **self.wearer.model_dump())

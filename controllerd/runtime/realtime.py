@@ -12,11 +12,15 @@ SWITCH_INTERVAL_S = 50e-6
 """The longest that another Python thread may keep the tick waiting."""
 
 
-def go_realtime(loop: LoopSection) -> list[str]:
-    """Apply to the calling thread. Returns what was refused, each with its mend."""
+def settle_interpreter() -> None:
+    """Before any device is open: collecting would outlast a device's time-out."""
     gc.collect()
     gc.freeze()
     sys.setswitchinterval(SWITCH_INTERVAL_S)
+
+
+def go_realtime(loop: LoopSection) -> list[str]:
+    """Apply to the calling thread. Returns what was refused, each with its mend."""
     if not loop.priority:
         return []
     refused = []

@@ -65,8 +65,7 @@ def rig_checks(
         yield Check("overheated", f"heat.{name}", high=1.0)
     for name, limit in safety.limits.items():
         signals.require({name: limit.unit}, f"safety.limits.{name}")
-        low = -math.inf if limit.min is None else limit.min
-        high = math.inf if limit.max is None else limit.max
+        low, high = limit.span
         for slot in signals.slots(name):
             yield Check("limit_exceeded", signals.names[slot], low, high, debounce)
 

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from controllerd.compiled import Array, Records, kernel, records
-from controllerd.hal import units
-from controllerd.hal.rig import Rig
+from controllerd.hal import Channel, Rig, units
 from controllerd.hal.signals import Signals
-from controllerd.safety.limits import ActuatorLimits, JointLimits
+from controllerd.safety.actuators import ActuatorLimits
+from controllerd.safety.limits import JointLimits
 
 SPEED_MARGIN = 0.25
-"""Torque that adds speed fades over this last share of the speed limit."""
+"""A command that adds speed fades over this last share of the speed limit."""
 
 
 class Limiter:
@@ -24,40 +24,46 @@ class Limiter:
         signals: Signals,
     ) -> None:
         motors = [actuators[name] for name in rig.actuators]
-        driven = [joints[name] for name in rig.actuators]
-        self._limits = records(
+        bounds = [motor.bounds for motor in motors]
+        driven = [
+            n if m.joint is None else m.joint for n, m in zip(rig.actuators, motors, strict=True)
+        ]
+        self._motors = records(
             len(motors),
-            torque=[motor.max_torque_nm for motor in motors],
-            step=[motor.max_slew_nm_s * rig.period_s for motor in motors],
-            continuous=[motor.continuous_torque_nm for motor in motors],
-            heating=[rig.period_s / motor.thermal_time_s for motor in motors],
-            low=np.radians([joint.min_angle_deg for joint in driven]),
-            high=np.radians([joint.max_angle_deg for joint in driven]),
-            margin=np.radians([joint.margin_deg for joint in driven]),
-            speed=np.radians([joint.max_speed_deg_s for joint in driven]),
+            low=[b.low for b in bounds],
+            high=[b.high for b in bounds],
+            step=[b.slew_per_s * rig.period_s for b in bounds],
+            continuous=[b.continuous for b in bounds],
+            heating=[rig.period_s / b.thermal_time_s for b in bounds],
+            joint=[rig.joints.index(name) if name else -1 for name in driven],
+            direction=[motor.direction for motor in motors],
         )
-        self._angle, self._velocity = signals["angle"], signals["velocity"]
-        self._gravity = robot_gravity(rig, signals)
-        self._command = signals.add("command", units.NEWTON_METRE, rig.actuators)
-        self._heat = signals.add("heat", units.RATIO, rig.actuators)
+        self._joints = records(
+            len(joints),
+            low=np.radians([joint.min_angle_deg for joint in joints.values()]),
+            high=np.radians([joint.max_angle_deg for joint in joints.values()]),
+            margin=np.radians([joint.margin_deg for joint in joints.values()]),
+            speed=np.radians([joint.max_speed_deg_s for joint in joints.values()]),
+        )
+        names = [f"command.{name}" for name in rig.actuators]
+        self.channels = [Channel(name, b.unit) for name, b in zip(names, bounds, strict=True)]
+        command = signals.add_channels(self.channels) if motors else signals.add("command", "", ())
+        heat = signals.add("heat", units.RATIO, rig.actuators)
+        sensed = (signals["angle"], signals["velocity"], robot_gravity(rig, signals))
+        self._arguments = (self._motors, self._joints, *sensed, command, heat)
 
     def apply(self, wish: Array, enabled: bool) -> None:
         """Set the `command` signal. A wish that is not finite changes nothing, and raises."""
-        if not _limit(
-            self._limits,
-            wish,
-            enabled,
-            self._angle,
-            self._velocity,
-            self._gravity,
-            self._command,
-            self._heat,
-        ):
+        if not _limit(wish, enabled, *self._arguments):
             raise ValueError(f"the command {wish.tolist()} is not finite")
 
 
 def robot_gravity(rig: Rig, signals: Signals) -> Array:
-    return signals["gravity"] if "gravity" in signals else np.zeros(len(rig.actuators))
+    """The command that holds the robot still; none, unless each joint has its own torque motor."""
+    torques = all(signals.channels[s].unit == units.NEWTON_METRE for s in signals.slots("command"))
+    if torques and rig.actuators == rig.joints and "gravity" in signals:
+        return signals["gravity"]
+    return np.zeros(len(rig.actuators))
 
 
 @kernel
@@ -68,31 +74,34 @@ def _share(room: float) -> float:
 
 @kernel
 def _limit(
-    limits: Records,
     wish: Array,
     enabled: bool,
+    motors: Records,
+    joints: Records,
     angle: Array,
     velocity: Array,
     gravity: Array,
     command: Array,
     heat: Array,
 ) -> bool:
-    for j in range(len(limits)):
-        if enabled and not math.isfinite(wish[j]):  # first: a clamp would turn NaN into a bound
+    for m in range(len(motors)):
+        if enabled and not math.isfinite(wish[m]):  # first: a clamp would turn NaN into a bound
             return False
-    for j in range(len(limits)):
-        limit = limits[j]
-        if enabled:
-            most = limit.torque if heat[j] <= 1 else min(limit.torque, limit.continuous)
-            # Toward a limit of range or speed, all torque fades but what carries the robot.
-            side = 1.0 if wish[j] > 0 else -1.0
-            to_end = limit.high - angle[j] if side > 0 else angle[j] - limit.low
-            to_speed = 1 - side * velocity[j] / limit.speed
-            share = min(_share(to_end / limit.margin), _share(to_speed / SPEED_MARGIN))
-            carried = most * _share(side * gravity[j] / most)
-            target = side * min(abs(wish[j]), most - (1 - share) * (most - carried))
-            command[j] = min(max(target, command[j] - limit.step), command[j] + limit.step)
-        else:
-            command[j] = 0.0
-        heat[j] += limit.heating * ((command[j] / limit.continuous) ** 2 - heat[j])
+    for m in range(len(motors)):
+        motor, j = motors[m], int(motors[m].joint)
+        side = 1.0 if wish[m] > 0 else -1.0
+        most = motor.high if side > 0 else -motor.low
+        if heat[m] > 1:
+            most = min(most, motor.continuous)
+        if j >= 0:
+            # Toward a limit of range or speed, all fades but what carries the robot.
+            joint, way = joints[j], side * motor.direction
+            to_end = joint.high - angle[j] if way > 0 else angle[j] - joint.low
+            to_speed = 1 - way * velocity[j] / joint.speed
+            share = min(_share(to_end / joint.margin), _share(to_speed / SPEED_MARGIN))
+            most -= (1 - share) * most * (1 - _share(side * gravity[m] / most))
+        target = side * min(abs(wish[m]), most)
+        slewed = min(max(target, command[m] - motor.step), command[m] + motor.step)
+        command[m] = slewed if enabled else 0.0
+        heat[m] += motor.heating * ((command[m] / motor.continuous) ** 2 - heat[m])
     return True

@@ -1,5 +1,6 @@
 """The profile's safety sections. They are read once, at start-up."""
 
+import math
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -23,13 +24,6 @@ class JointLimits(Settings):
         return self
 
 
-class ActuatorLimits(Settings):
-    max_torque_nm: Positive
-    max_slew_nm_s: Positive
-    continuous_torque_nm: Positive
-    thermal_time_s: float = Field(ge=0.1)
-
-
 class SignalLimit(Settings):
     unit: str
     min: float | None = None
@@ -42,6 +36,13 @@ class SignalLimit(Settings):
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("min must be below max")
         return self
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.min is None else self.min,
+            math.inf if self.max is None else self.max,
+        )
 
 
 class SafeStateSettings(Settings):

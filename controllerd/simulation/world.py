@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllerd.compiled import Array, Records, kernel
-from controllerd.mechanics.two_link import Pair
+from controllerd.mechanics.two_link import Pair, pair, rotated
 from controllerd.simulation import exoskeleton, tasks
 from controllerd.simulation.electrodes import Electrodes
 from controllerd.simulation.muscles import ANATOMY
@@ -73,9 +73,11 @@ class World:
 
 @kernel
 def _sense(state: Array, noise: Array, out: Array) -> None:
+    forearm = state[exoskeleton.ANGLE, 0] + state[exoskeleton.ANGLE, 1]
+    force = rotated(pair(state[exoskeleton.FORCE]), -forearm)
     for j in range(2):
         out[j] = ENCODER_STEP_RAD * np.rint(state[exoskeleton.ANGLE, j] / ENCODER_STEP_RAD)
-        out[2 + j] = state[exoskeleton.FORCE, j] + FORCE_NOISE_N * noise[j]
+        out[2 + j] = force[j] + FORCE_NOISE_N * noise[j]
 
 
 @kernel

@@ -47,6 +47,19 @@ class BenchTop(hal.Driver):
         self.command, self.enabled = command.copy(), enabled
 
 
+class Noise(hal.Driver):
+    """Resting EMG, for rigs whose other devices are under test."""
+
+    def __init__(self, settings, rig):
+        self.streams = [
+            hal.Stream("emg", [hal.Channel(f"emg.{m}", "V") for m in rig.muscles], 2000)
+        ]
+        self.noise = np.random.default_rng(0).normal(0, 1e-5, (2, len(rig.muscles)))
+
+    def read(self, now):
+        self.streams[0].push(self.noise, now)
+
+
 class Unruly(Law):
     class Settings(hal.Settings):
         does: str = "push"

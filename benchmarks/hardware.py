@@ -1,0 +1,59 @@
+"""The loop with real pysoem and pyserial at work, against emulators on this machine. Needs root."""
+
+import json
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from benchmarks.harness import daemon, report
+from benchmarks.loop import ROUNDS, SECONDS, peer
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+MUSCLES = (
+    *("deltoid_anterior", "deltoid_middle", "deltoid_posterior"),
+    *("triceps_long", "triceps_lateral", "triceps_medial", "brachialis", "brachioradialis"),
+)
+
+
+def compare(title: str, bus: Any, daq: dict[str, Any]) -> None:
+    ours, empty = [], []
+    for _ in range(ROUNDS):
+        with daemon(SECONDS, f"devices.daq={json.dumps(daq)}", simulated=False) as running:
+            time.sleep(SECONDS / 2)
+            bus.shared["drop"] = 1
+            ours.append(running.summary() | {"dropped": bus.shared["drop"] == 0})
+        empty.append(peer("nanosleep", 80))
+    work = median(run["compute_us"]["p50"] for run in ours)
+    missed = (sum(run["missed"] for run in runs) for runs in (ours, empty))
+    print(f"{title}: median work {work:.0f} µs; " + "missed {}, empty loop {}".format(*missed))
+    a, b = (median(run["lateness_us"]["p99"] for run in runs) for runs in (ours, empty))
+    report("p99 lateness", f"{a:.1f} µs, empty loop {b:.1f} µs: {a / b:.2f}×", "≤ 1×", a <= b)
+    survived = sum(run["dropped"] and run["state"] == "active" for run in ours)
+    report("one lost frame", f"still active in {survived} of {ROUNDS}", "all", survived == ROUNDS)
+
+
+def main() -> None:
+    if os.geteuid() != 0:
+        print("skipped: a network namespace and a raw socket need root")
+        return
+    from emulators.boards import Firmware
+    from emulators.ethercat import Bus, private_network
+    from emulators.nidaq import Card
+    from emulators.wires import Pty
+
+    with tempfile.TemporaryDirectory() as name, private_network(), Bus(Path(name)) as bus:
+        inputs = [{"channel": f"emg.{muscle}", "unit": "uV"} for muscle in MUSCLES]
+        section = {"driver": "board", "serial": {"baud": 921600}, "rate_hz": 1000, "inputs": inputs}
+        firmware = Firmware(Path(name), [100] * len(MUSCLES), [])
+        with Pty(Path(name, "tty"), firmware, section, {}) as board:
+            compare("EtherCAT, and EMG from a serial board", bus, board.section)
+        noise = np.random.default_rng(0)
+        with Card(lambda pins, numbers: noise.normal(0, 0.01, (len(pins), len(numbers)))) as card:
+            daq = {"driver": "nidaq", "device": "Dev1", "preset": "cometa-waveplus"}
+            compare("EtherCAT, and EMG from nidaqmx's thread", bus, daq | {"grpc": card.address})

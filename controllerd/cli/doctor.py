@@ -1,0 +1,61 @@
+import sys
+from pathlib import Path
+
+import click
+
+from controllerd import client
+from controllerd.cli import options
+from controllerd.errors import Failure, printable
+
+COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
+
+
+@click.command("doctor")
+@click.argument("profile")
+@click.option("--sim", is_flag=True, help="Check the simulated stand-in.")
+@options.model_option
+@click.option(
+    "--listen",
+    type=options.Number(1, 3),
+    default=2.0,
+    metavar="S",
+    help="How much signal to judge. [default: 2]",
+)
+@click.option("--loopback", is_flag=True, help="Pulse the [loopback] output to time a sensor.")
+@options.set_option
+@options.socket_option
+@options.json_option
+def command(
+    profile: str,
+    sim: bool,
+    model: Path | None,
+    listen: float,
+    loopback: bool,
+    changes: tuple[str, ...],
+    socket: str | None,
+    as_json: bool,
+) -> None:
+    """Check libraries, devices, rights, real-time limits and signals. No motor is enabled."""
+    from controllerd.doctor.examination import examine
+    from controllerd.myoprocessors.model import load_model
+    from controllerd.runtime.profile_file import load_profile
+
+    rig = load_profile(profile, options.parse_changes(changes))
+    person = load_model(model) if model else None
+    try:
+        client.request(socket, "status")
+    except Failure:
+        pass
+    else:
+        raise Failure("a daemon is running and may hold these devices; `shutdown` it first")
+
+    findings = []
+    for finding in examine(rig, person, sim, listen, loopback):
+        findings.append(finding)
+        if not as_json:
+            verdict = click.style(f"{finding.verdict:5}", COLOURS[finding.verdict])
+            click.echo(f"{verdict}{printable(finding.check)}: {printable(finding.detail)}")
+    healthy = all(finding.verdict != "fail" for finding in findings)
+    if as_json:
+        options.show({"ok": healthy, "checks": [finding._asdict() for finding in findings]}, True)
+    sys.exit(0 if healthy else 1)

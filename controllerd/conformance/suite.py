@@ -1,0 +1,140 @@
+"""Subclass one of these in a test file, and give it a fixture named `stand`."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from controllerd.conformance.harness import PATIENCE_S, Harness
+from controllerd.conformance.stand import Stand
+from controllerd.hal import DeviceError, Failure, clock
+
+LOST = {("fault", "device_lost"), ("fault", "sensor_stale"), ("degraded", "emg_stale")}
+DAMAGED = LOST | {("fault", "sensor_non_finite"), ("degraded", "emg_non_finite")}
+
+
+def condition(rig: Harness) -> tuple[str, str | None]:
+    cause = rig.supervisor.cause
+    return rig.supervisor.state.value, cause.name if cause else None
+
+
+def assert_readings(rig: Harness, stand: Stand) -> None:
+    samples = rig.samples()
+    assert samples.keys() == stand.readings.keys(), "the stand must give a reading for each input"
+    for name, values in samples.items():
+        assert len(values), f"{name} has no samples"
+        taken = values[np.isfinite(values)]
+        np.testing.assert_allclose(taken, stand.readings[name], 0.02, 1e-12, err_msg=name)
+
+
+class SensorConformance:
+    @pytest.fixture
+    def rig(self, stand: Stand) -> Iterator[Harness]:
+        harness = Harness(stand)
+        with closing(harness.controller.devices):
+            yield harness
+
+    def test_gives_its_readings_in_si_units_with_their_times(
+        self, rig: Harness, stand: Stand
+    ) -> None:
+        rig.start()
+        rig.run(200)
+        assert condition(rig) == ("active", None), rig.supervisor.cause
+        assert_readings(rig, stand)
+        for stream in rig.driver.streams:
+            assert stream.newest_time <= clock(), "samples must be stamped on hal.clock"
+
+    def test_is_declared_while_absent_and_then_explains_that(self, stand: Stand) -> None:
+        stand.unplug()
+        driver = Harness(stand).driver
+        with closing(driver), pytest.raises(DeviceError) as raised:
+            driver.open()
+        assert ";" in str(raised.value), "say the cause; then the mend"
+        assert "\n" not in str(raised.value)
+
+    @pytest.mark.parametrize("trouble", ["unplug", "fall_silent"])
+    def test_trouble_is_named_gives_no_stale_values_and_yields_to_reset(
+        self, rig: Harness, stand: Stand, trouble: str
+    ) -> None:
+        rig.start()
+        getattr(stand, trouble)()
+        rig.until(lambda: rig.supervisor.cause)
+        assert condition(rig) in LOST, rig.supervisor.cause
+        rig.run(100)
+        counts = rig.counts
+        rig.run(400)
+        assert rig.counts == counts, "an old value was pushed as a new one"
+        if trouble == "unplug":
+            with pytest.raises(Failure):
+                rig.during(rig.commands.reset())
+
+        stand.plug_in()
+        rig.during(rig.commands.reset())
+        rig.until(lambda: all(new > old for new, old in zip(rig.counts, counts, strict=True)))
+        assert rig.supervisor.cause is None
+        assert not any(stand.applied().values()), "reconnecting must not turn outputs on"
+        rig.enable()
+        rig.run(100)
+        assert condition(rig) == ("active", None), rig.supervisor.cause
+        assert_readings(rig, stand)
+
+    def test_damaged_frames_are_never_taken_for_data(self, rig: Harness, stand: Stand) -> None:
+        rig.start()
+        stand.corrupt()
+        rig.run(500)
+        assert_readings(rig, stand)
+        assert condition(rig) in DAMAGED | {("active", None)}, rig.supervisor.cause
+
+
+class ActuatorConformance(SensorConformance):
+    @staticmethod
+    def _follows(rig: Harness, stand: Stand) -> None:
+        assert stand.commands.keys() == {channel.name for channel in rig.driver.outputs}
+        rig.until(lambda: stand.applied() == pytest.approx(stand.commands, rel=0.02))
+
+    @staticmethod
+    def _goes_off_untended(stand: Stand) -> None:
+        deadline = clock() + PATIENCE_S
+        while any(stand.applied().values()):
+            assert clock() < deadline, "the outputs stayed on"
+            time.sleep(0.01)
+
+    def test_starts_off_follows_commands_and_stops(self, rig: Harness, stand: Stand) -> None:
+        rig.controller.devices.connect()
+        rig.run(100)
+        assert stand.applied() == dict.fromkeys(stand.commands, 0.0)
+        rig.enable()
+        self._follows(rig, stand)
+        rig.during(rig.commands.stop())
+        rig.until(lambda: not any(stand.applied().values()))
+        assert rig.controller.devices.alarm is None
+        rig.during(rig.commands.reset())
+        rig.enable()
+        self._follows(rig, stand)
+
+    def test_closing_turns_the_outputs_off(self, rig: Harness, stand: Stand) -> None:
+        rig.start()
+        self._follows(rig, stand)
+        rig.driver.close()
+        self._goes_off_untended(stand)
+
+    def test_stops_by_itself_if_it_says_so_and_never_restarts(
+        self, rig: Harness, stand: Stand
+    ) -> None:
+        rig.start()
+        self._follows(rig, stand)
+        if rig.driver.stops_by_itself:
+            self._goes_off_untended(stand)
+        else:
+            time.sleep(1.5)
+        was_off = not any(stand.applied().values())
+        rig.run(200)
+        if was_off:
+            assert not any(stand.applied().values()), "it came back on by itself"
+            assert rig.supervisor.state == "fault", "it went off, and the rig was not told"
+        elif rig.supervisor.state == "fault":
+            rig.until(lambda: not any(stand.applied().values()))
+        else:
+            self._follows(rig, stand)

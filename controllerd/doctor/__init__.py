@@ -1,0 +1,1 @@
+"""`controllerd doctor`: what stands between a profile and a working rig."""

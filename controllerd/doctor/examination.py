@@ -1,0 +1,87 @@
+"""The order of the checks. One failure does not hide the next."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing
+
+from controllerd.doctor.finding import Finding
+from controllerd.doctor.loopback import measure_delay
+from controllerd.doctor.machine import check_machine
+from controllerd.doctor.signals import check_stream
+from controllerd.errors import BadInput, Failure
+from controllerd.hal import Driver, clock
+from controllerd.myoprocessors.model import Model
+from controllerd.runtime.assembly import assemble, device_sections, rig_of
+from controllerd.runtime.devices import Devices, make_driver
+from controllerd.runtime.profile import Profile
+from controllerd.runtime.sensors import START_UP_S
+
+
+def examine(
+    profile: Profile, model: Model | None, simulated: bool, seconds: float, loopback: bool
+) -> Iterator[Finding]:
+    if loopback and profile.loopback is None:
+        raise BadInput("--loopback needs a [loopback] section in the profile; add one")
+    sections = device_sections(profile, simulated)
+    rig = rig_of(profile, model) if model else profile.rig(profile.emg.muscles)
+    yield from check_machine(profile)
+
+    drivers: dict[str, Driver] = {}
+    for place, section in sections.items():
+        try:
+            drivers[place.rpartition(".")[2]] = make_driver(section, rig, place)
+        except Failure as error:
+            yield Finding("fail", "driver", str(error))
+    if not sections:
+        yield Finding("fail", "devices", "the profile has none; add a [devices.NAME] section")
+    elif len(drivers) == len(sections) and rig.muscles:
+        try:
+            assemble(profile, drivers, model)
+            yield Finding("ok", "profile", "its devices, mechanics, limits and modes fit together")
+        except Failure as error:
+            yield Finding("fail", "profile", str(error))
+
+    with closing(Devices(drivers)) as devices:
+        for device in devices.all:
+            try:
+                device.connect()
+                yield Finding("ok", f"device {device.name}", "connected")
+            except Failure as error:
+                yield Finding("fail", f"device {device.name}", str(error).partition(": ")[2])
+        yield from _listen(profile, devices, seconds)
+        if loopback and profile.loopback:
+            try:
+                yield measure_delay(profile.loopback, rig, devices)
+            except Failure as error:
+                yield Finding("fail", "loop-back", str(error))
+
+
+def _listen(profile: Profile, devices: Devices, seconds: float) -> Iterator[Finding]:
+    absent, period = devices.absent_streams(), 1 / profile.loop.rate_hz
+    streams = {name: stream for name, stream in devices.streams.items() if stream not in absent}
+
+    def cycles(duration: float) -> Iterator[float]:
+        began = clock()
+        while streams and (now := clock()) < began + duration and not devices.alarm:
+            devices.listen(now)
+            yield now
+            time.sleep(period - (clock() - began) % period)
+
+    for _ in cycles(START_UP_S):
+        if all(stream.written for stream in streams.values()):
+            break
+    for _ in cycles(0.3):  # past the backlog that built up while other devices opened
+        pass
+    starts = {name: stream.written for name, stream in streams.items()}
+    ages: dict[str, list[float]] = {name: [] for name in streams}
+    for now in cycles(seconds):
+        for name, stream in streams.items():
+            ages[name].append(now - stream.newest_time)
+    if devices.alarm:
+        yield Finding("fail", "devices", devices.alarm.detail)
+        return
+    for name, stream in streams.items():
+        # Not the very worst: this process is not real-time, and its own hiccups are no evidence.
+        age = sorted(ages[name])[int(0.99 * len(ages[name]))]
+        rows = stream.rows(starts[name], stream.written)
+        yield from check_stream(profile, name, stream, rows, seconds, age)

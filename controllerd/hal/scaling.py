@@ -1,0 +1,81 @@
+"""Between a device's raw numbers and SI units."""
+
+from collections.abc import Sequence
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from controllerd.compiled import Array
+from controllerd.hal.stream import Stream
+from controllerd.hal.timebase import SampleClock
+from controllerd.hal.units import Channel, to_si
+from controllerd.settings import Positive, Settings
+
+
+class Scaled(Settings):
+    """One channel: value = sign · scale · raw − zero, all in `unit`."""
+
+    channel: str = Field(pattern=r"^[^.]{1,60}(\..{1,200})?$")
+    unit: str
+    scale: Positive = Field(1.0, description="Units for each raw count or volt")
+    sign: Literal[1, -1] = 1
+    zero: float = Field(0.0, description="What the channel would read at true zero")
+
+    @model_validator(mode="after")
+    def _unit_is_known(self) -> Self:
+        if to_si(self.unit) is None:
+            raise ValueError(
+                f"unknown unit {self.unit!r}; use one such as V, mV, rad, deg, rpm, m, N, N.m, "
+                "Pa, A, degC, % or 1"
+            )
+        return self
+
+
+class Scaling:
+    """Several channels at once, in the order given."""
+
+    def __init__(self, channels: Sequence[Scaled]) -> None:
+        units = [to_si(channel.unit) or (channel.unit, 1.0) for channel in channels]
+        factors = np.array([factor for _, factor in units])
+        self.channels = [Channel(c.channel, si) for c, (si, _) in zip(channels, units, strict=True)]
+        self._gain = factors * [channel.sign * channel.scale for channel in channels]
+        self._zero = factors * [channel.zero for channel in channels]
+
+    def to_si(self, raw: ArrayLike) -> Array:
+        return self._gain * raw - self._zero
+
+    def to_raw(self, values: ArrayLike) -> Array:
+        return (self._zero + values) / self._gain
+
+
+class Feed:
+    """A stream that takes raw rows. `delay_ms` is the known delay from the sensor to here."""
+
+    def __init__(
+        self, name: str, channels: Sequence[Scaled], rate_hz: float, delay_ms: float = 0.0
+    ) -> None:
+        self._scaling, self._delay = Scaling(channels), delay_ms / 1000
+        self.stream = Stream(name, self._scaling.channels, rate_hz)
+        self.restart()
+
+    def restart(self) -> None:
+        """On each new connection."""
+        self._clock = SampleClock()
+
+    def push(self, raw: ArrayLike, arrived: float, lost: float = 0) -> None:
+        """Rows that the device clocks out evenly, after `lost` that never came."""
+        values = self._scaling.to_si(raw)
+        if len(values):
+            stamp = self._clock.stamp((len(values) + lost) / self.stream.rate_hz, arrived)
+            self.stream.push(values, stamp - self._delay)
+
+    def push_at(self, raw: ArrayLike, newest_time: float) -> None:
+        """Rows whose time is known: polled, or stamped at their source."""
+        self.stream.push(self._scaling.to_si(raw), newest_time - self._delay)
+
+
+def streams_of(*feeds: Feed) -> list[Stream]:
+    """Those that have channels."""
+    return [feed.stream for feed in feeds if feed.stream.channels]

@@ -1,0 +1,209 @@
+"""What is particular to each device, beyond the conformance suite."""
+
+import shutil
+import subprocess
+import sys
+from contextlib import closing
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import usb.backend.libusb1
+from hypothesis import given
+from hypothesis import strategies as st
+
+from controllerd.conformance.harness import Harness
+from controllerd.hal import BadInput, DeviceError, Scaled, Scaling, clock
+from controllerd.hal.timebase import SampleClock
+from controllerd_drivers import epos_frames
+from controllerd_drivers.ati_calibration import read_matrix
+from controllerd_drivers.cometa import Dropouts
+from emulators import ROOT, drive, example, network
+from emulators.cometa import CometaBase
+from emulators.epos import epos
+from emulators.nidaq import CAL_FILE, Manipulandum
+from emulators.paddle import message, paddle
+from support import refused
+
+
+def cause_of(stand, trouble):
+    rig = Harness(stand)
+    with closing(rig.controller.devices):
+        rig.start()
+        rig.run(100)
+        trouble()
+        rig.until(lambda: rig.supervisor.cause)
+        return str(rig.supervisor.cause)
+
+
+def refusal_of(stand, **changes):
+    changed = SimpleNamespace(
+        section=stand.section | changes, readings=stand.readings, commands=stand.commands
+    )
+    with pytest.raises(DeviceError) as raised:
+        Harness(changed).start()
+    return str(raised.value)
+
+
+@given(st.floats(-1e6, 1e6), st.floats(1e-3, 1e3), st.sampled_from([1, -1]), st.floats(-90, 90))
+def test_scale_sign_and_zero_are_in_real_units_both_ways(raw, scale, sign, zero):
+    scaling = Scaling([Scaled(channel="encoder.a", unit="deg", scale=scale, sign=sign, zero=zero)])
+    radians = scaling.to_si([raw])
+    assert radians == pytest.approx(np.radians(sign * scale * raw - zero))
+    assert scaling.to_raw(radians) == pytest.approx(raw, abs=1e-6)
+
+
+def test_a_backlog_keeps_its_age_and_a_slow_clock_is_followed():
+    samples = SampleClock()
+    samples.stamp(0.01, 100.0)
+    assert samples.stamp(0.01, 100.5) == pytest.approx(100.01, abs=1e-3)
+    samples = SampleClock()
+    assert [samples.stamp(1.0, 1.005 * n) for n in range(1000)][-1] == 1.005 * 999
+
+
+@pytest.mark.parametrize(
+    ("protocol", "index", "value", "frame"),
+    [
+        ("epos2-rs232", 0x6041, None, "10 01 41 60 00 01 AB F0"),
+        ("epos2-usb", 0x6041, None, "90 02 10 02 41 60 00 01 64 CF"),
+        ("epos2-usb", 0x206B, 144, "90 02 11 04 6B 20 00 01 90 90 00 00 00 2C AB"),
+        ("epos4", 0x6041, None, "90 02 60 02 01 41 60 00 22 D1"),
+    ],
+)
+def test_epos_frames_equal_the_worked_examples(protocol, index, value, frame):
+    assert epos_frames.request(protocol, 1, index, 0, value) == bytes.fromhex(frame)
+
+
+def test_an_epos_fault_is_named_and_only_reconnecting_resets_it(tmp_path):
+    with epos(tmp_path, "epos4") as stand:
+        cause = cause_of(stand, lambda: setattr(stand.device.drive, "status", drive.FAULT))
+        assert "the EPOS is in fault" in cause and stand.device.drive.status == drive.FAULT
+        assert "refuses object 0x206b" in refusal_of(stand, mode_of_operation=-2)
+        rig = Harness(stand)
+        with closing(rig.controller.devices):
+            rig.start()
+            rig.until(lambda: stand.applied()["command.cable"])
+
+
+def test_an_epos2_on_usb_has_its_ftdi_chip_set_up(tmp_path, monkeypatch):
+    with epos(tmp_path, "epos2-usb") as stand, closing(Harness(stand).driver) as driver:
+        monkeypatch.setattr(usb.backend.libusb1, "get_backend", lambda: stand)
+        driver.open()
+        assert stand.control == [(0, 0), (3, 3), (4, 8), (9, 1)]  # reset, 1 Mbaud, 8N1, 1 ms
+
+
+def test_the_paddle_checks_its_variables_and_notices_a_restart(tmp_path):
+    with paddle(tmp_path) as stand:
+        first, second = stand.section["inputs"]
+        assert "did you mean 'EMG voltage'" in refusal_of(
+            stand, inputs=[first, second | {"source": "EMG_voltage"}]
+        )
+        read_only = stand.section["outputs"][0] | {"source": first["source"]}
+        assert "does not allow" in refusal_of(stand, outputs=[read_only])
+        assert "has restarted" in cause_of(
+            stand, lambda: setattr(stand.device, "announcement", message(5))
+        )
+
+
+def test_the_trigno_is_asked_for_its_rate_and_its_sensors():
+    with network.Trigno() as stand:
+        assert "samples at 2000.000 Hz" in refusal_of(stand, rate_hz=1925.926)
+        stand.replies["SENSOR 5 PAIRED?"] = "NO"
+        assert "slot 5 has no sensor" in refusal_of(stand)
+
+
+def test_a_net_ft_status_is_a_lost_device():
+    with network.NetFT() as stand:
+        assert "status 0x80020000" in cause_of(stand, lambda: setattr(stand, "status", 0x80020000))
+
+
+def test_an_lsl_stream_is_checked_and_its_own_time_stamps_count():
+    with network.LslSource() as stand:
+        first, second = stand.section["inputs"]
+        assert "is in 'microvolts'" in refusal_of(stand, inputs=[first | {"unit": "V"}, second])
+        assert "runs at 2000 Hz" in refusal_of(stand, rate_hz=1000)
+        assert "no channel 4" in refusal_of(stand, inputs=[first | {"source": 4}, second])
+        assert cause_of(stand, lambda: setattr(stand, "lag_s", 2.0)).startswith("emg_stale")
+        stand.lag_s = 0.0
+        assert "in the future" in cause_of(stand, lambda: setattr(stand, "lag_s", -1e9))
+
+
+def test_one_read_catches_up_with_an_lsl_backlog():
+    with network.LslSource() as stand, closing(Harness(stand).driver) as driver:
+        driver.open()
+        stand.fall_silent()
+        stand.outlet.push_chunk(np.full((1500, 3), 7.0))
+        while driver._inlet.samples_available() < 1500:
+            assert driver.streams[0].written == 0
+        driver.read(clock())
+        assert driver.streams[0].written >= 1500
+
+
+def test_a_cometa_radio_dropout_degrades_and_names_the_muscle(monkeypatch):
+    with CometaBase(monkeypatch) as stand:
+        assert cause_of(stand, stand.corrupt) == "emg_non_finite: check the electrodes of biceps"
+
+
+def test_repeats_are_counted_across_bursts_and_a_few_are_tolerated():
+    dropouts = Dropouts(1, tolerated=2)
+    flagged = [
+        dropouts.flag(np.array(burst, float)[:, None]) for burst in ([1, 1, 1, 2, 2], [2, 2, 3])
+    ]
+    np.testing.assert_array_equal(np.vstack(flagged).ravel(), [1, 1, 1, 2, 2, 2, np.nan, 3])
+
+
+def test_an_ni_overrun_or_a_rate_it_cannot_keep_is_named(tmp_path):
+    with Manipulandum(tmp_path) as stand:
+        assert "only sample at 5000 Hz" in refusal_of(stand, rate_hz=8000)
+        assert "not able to keep up" in cause_of(stand, stand.corrupt)
+        assert not stand.tasks and not any(stand.outputs.values())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_an_ati_file_in_pounds_gives_newtons(tmp_path, encoding):
+    (tmp_path / "a.cal").write_text(CAL_FILE, encoding)
+    wrench = read_matrix(tmp_path / "a.cal") @ np.ones(6)
+    np.testing.assert_allclose(
+        wrench, [13.3447, -13.3447, 4.4482, 0.11298, 0.11298, 1.1298], rtol=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("UserAxis", "Axis"), ("lbf-in", "furlongs"), (" 2 0", " 2"), ("</F", "")]
+)
+def test_a_flawed_ati_file_is_refused(tmp_path, old, new):
+    (tmp_path / "a.cal").write_text(CAL_FILE.replace(old, new))
+    with pytest.raises(BadInput, match=r"a\.cal"):
+        read_matrix(tmp_path / "a.cal")
+
+
+@pytest.mark.parametrize(
+    ("profile", "device", "module", "extra"),
+    [
+        ("exoskeleton", "daq", "nidaqmx", "nidaq"),
+        ("exoskeleton", "bus", "pysoem", "ethercat"),
+        (example("paddle"), "paddle", "serial", "serial"),
+        (example("usb-emg"), "board", "usb", "usb"),
+        (example("cometa"), "cometa", "pyemg_cometa.daq_system", "cometa"),
+    ],
+)
+def test_a_missing_library_is_one_message_that_names_its_extra(
+    monkeypatch, profile, device, module, extra
+):
+    monkeypatch.setitem(sys.modules, module, None)
+    error = refused("bridge", profile, device, code=1)
+    assert f"[{extra}] extra" in error and error.count("\n") == 1
+
+
+def test_the_example_driver_installs_from_its_own_package_and_conforms(tmp_path):
+    package, site = (
+        shutil.copytree(ROOT / "examples" / "my_driver", tmp_path / "package"),
+        tmp_path / "site",
+    )
+    install = ["pip", "install", "--no-index", "--no-build-isolation", "--target", site, package]
+    subprocess.run([sys.executable, "-m", *install], check=True, capture_output=True)
+    shutil.copy(package / "test_load_cell.py", site)
+    result = subprocess.run(
+        [sys.executable, "-m", "pytest"], cwd=site, capture_output=True, text=True
+    )
+    assert " 5 passed" in result.stdout, result.stdout

@@ -1,0 +1,115 @@
+"""The daemon itself on emulated hardware."""
+
+import numpy as np
+import pytest
+
+from emulators import example
+from emulators.boards import mr_board, sma_board
+from emulators.ethercat import EMG_ROWS, Bus
+from emulators.nidaq import Card, Manipulandum
+from support import TOLERANT, LiveDaemon, pull, refused, wait_for
+
+SLOW = (*TOLERANT, "safety.max_sensor_age_ms=500", "emg.max_age_ms=1000")
+SLOW_BUS = (*SLOW, "devices.bus.watchdog_ms=1000", "devices.bus.max_lost_frames=500")
+NOISE = ('emg.muscles=["a"]', "devices.noise.driver=noise")
+DUTY = "kind = 'duty'\nmax_duty = 0.5\nmax_slew_per_s = 5\ncontinuous_duty = 1\nthermal_time_s = 9"
+TORQUE = "max_torque_nm = 5\nmax_slew_nm_s = 50\ncontinuous_torque_nm = 9\nthermal_time_s = 9"
+
+
+def test_emg_assistance_reaches_the_drives_through_real_pysoem_and_nidaqmx(
+    network, tmp_path, model_file
+):
+    def amplified_emg(terminals, numbers):
+        assert terminals == [f"ai{n}" for n in range(8)]
+        newest = bus.shared["emg_count"] - np.arange(len(numbers), 0, -1)
+        return 1000 * bus.shared["emg"][newest % EMG_ROWS].T
+
+    def cycle_of(mode):
+        daemon.send("mode", name=mode)
+        daemon.wait_ticks(500)
+        control, targets = daemon.inlet("control"), []
+        labels = control.info().get_channel_labels()
+        goal = bus.shared["frames"] + 7200
+        while bus.shared["frames"] < goal:
+            if rows := control.pull_chunk(0.02)[0]:
+                sample = dict(zip(labels, rows[-1], strict=True))
+                helped = bus.applied()["command.shoulder"] - sample["gravity.shoulder"]
+                targets.append([helped, sample["estimate.shoulder"]])
+        assert daemon.send("status")["fault"] is None
+        return np.transpose(targets)
+
+    with Bus(tmp_path, wearer=True) as bus, Card(amplified_emg) as card:
+        changes = (*SLOW_BUS, f"devices.daq.grpc={card.address}")
+        with LiveDaemon("exoskeleton", "--model", model_file, changes=changes) as daemon:
+            daemon.wait_ticks(1500)
+            assert not any(bus.applied().values())
+            (idle_help, unaided), (helped, aided) = cycle_of("transparent"), cycle_of("assist")
+    assert abs(idle_help.mean()) < 1
+    assert helped.mean() == pytest.approx(0.65 * aided.mean(), rel=0.3)
+    assert aided.mean() < 0.8 * unaided.mean()
+
+
+def test_the_loop_follows_the_bus_clock_and_killing_it_zeroes_the_drives(network, tmp_path):
+    changes = (*SLOW_BUS, 'devices.daq={"driver": "noise"}')
+    with (
+        Bus(tmp_path) as bus,
+        LiveDaemon("exoskeleton", "--mode", "viscous", changes=changes) as daemon,
+    ):
+        wait_for(lambda: all(bus.applied().values()))
+        daemon.wait_ticks(1500)
+        stamps = pull(daemon.inlet("control"), 4000)
+        period = np.polyfit(stamps["tick"], stamps["stamp"] - stamps["stamp"][0], 1)[0]
+        assert 1e6 * (1e-3 / period - 1) == pytest.approx(150, abs=60)  # the emulator's drift, ppm
+        daemon.process.kill()
+        wait_for(lambda: not any(bus.applied().values()))
+
+
+@pytest.mark.parametrize(
+    ("board", "name", "limits", "wish", "limited"),
+    [
+        (sma_board, "sma-board", DUTY, [0.9, 0.2, -1, 0], [0.5, 0.2, 0, 0]),
+        (mr_board, "mr-board", TORQUE, [-7], [-5]),
+    ],
+)
+def test_a_board_gets_limited_commands_and_killing_the_daemon_zeroes_it(
+    tmp_path, board, name, limits, wish, limited
+):
+    with board(tmp_path) as stand:
+        profile = example(name).read_text().replace("/dev/ttyACM0", str(stand.path))
+        profile += f"timeout_ms = 1000\n[modes.constant]\ncommand = {wish}\n"
+        for output in stand.commands:
+            profile += f"[actuators.{output.partition('.')[2]}]\njoint = false\n{limits}\n"
+        (tmp_path / "rig.toml").write_text(profile + "[safety.safe_state]\naction = 'off'\n")
+        with LiveDaemon(
+            tmp_path / "rig.toml", "--mode", "constant", changes=SLOW + NOISE
+        ) as daemon:
+            wait_for(lambda: list(stand.applied().values()) == pytest.approx(limited))
+            daemon.process.kill()
+            wait_for(lambda: not any(stand.applied().values()))
+
+
+def test_a_manipulandum_runs_on_an_ni_card_once_its_missing_time_out_is_acknowledged(tmp_path):
+    profile = example("manipulandum-nidaq")
+    with Manipulandum(tmp_path) as card:
+        changes = (
+            *SLOW,
+            f"devices.daq.grpc={card.address}",
+            f"devices.daq.ati.cal_file={card.cal_file}",
+        )
+        changes += ("devices.daq.timeout_ms=500",)
+        assert "acknowledge_no_timeout" in refused("run", profile, *(f"--set={c}" for c in changes))
+        changes += ("devices.daq.acknowledge_no_timeout=true", 'modes.constant={"command": [8, 4]}')
+        with LiveDaemon(profile, "--mode", "constant", changes=changes) as daemon:
+            wait_for(lambda: card.outputs == pytest.approx({"ao0": 2, "ao1": -1}))
+            ticks = pull(daemon.inlet("control"), 10)
+            daemon.send("shutdown")
+            daemon.summary()
+        assert not any(card.outputs.values())
+    angles = np.array([card.readings["encoder.first"], card.readings["encoder.second"]])
+    assert ticks["handle.x"] == pytest.approx([0.45, 0.5] @ np.cos(angles), abs=1e-3)
+
+
+def test_a_real_rig_without_a_model_refuses_assistance_and_an_absent_device_is_one_line(network):
+    assert "needs a model" in refused("run", "exoskeleton", "--mode", "assist")
+    error = refused("run", "exoskeleton", "--set", "devices.daq.grpc=127.0.0.1:1", code=1)
+    assert error.startswith("error: device 'daq'") and error.count("\n") == 1

@@ -1,0 +1,58 @@
+"""Actuators other than a torque motor on its own joint."""
+
+import numpy as np
+import pytest
+
+from controllerd.errors import BadInput
+from controllerd.hal.signals import Signals
+from controllerd.runtime.profile import Profile
+from controllerd.safety.limiter import Limiter
+from controllerd.settings import validated
+
+DUTY = {
+    "kind": "duty",
+    "max_duty": 0.8,
+    "max_slew_per_s": 1e6,
+    "continuous_duty": 1,
+    "thermal_time_s": 9,
+}
+SPEED = {"kind": "speed", "max_speed_deg_s": 180, "max_acceleration_deg_s2": 1e9}
+PROFILE = {
+    "name": "rig",
+    "joints": {"elbow": {"min_angle_deg": 0, "max_angle_deg": 90, "max_speed_deg_s": 100}},
+    "actuators": {
+        "flexor": DUTY | {"joint": "elbow"},
+        "extensor": DUTY | {"joint": "elbow", "direction": -1},
+        "cable": SPEED | {"joint": "elbow"},
+    },
+    "safety": {"safe_state": {"action": "off"}},
+}
+
+
+@pytest.mark.parametrize(
+    ("degrees", "wish", "expected"),
+    [
+        (45, 9, [0.8, 0.8, np.pi]),
+        (45, -9, [0, 0, -np.pi]),
+        (87.5, 9, [0.4, 0.8, np.pi / 2]),
+        (90, 9, [0, 0.8, 0]),
+        (0, 9, [0.8, 0, np.pi]),
+        (0, -9, [0, 0, 0]),
+    ],
+)
+def test_each_fades_toward_the_end_of_the_range_that_it_drives_to(degrees, wish, expected):
+    profile, signals = validated(Profile, PROFILE), Signals()
+    signals.add("angle", "rad", ["elbow"])[:] = np.radians(degrees)
+    signals.add("velocity", "rad/s", ["elbow"])
+    Limiter(profile.actuators, profile.joints, profile.rig([]), signals).apply(
+        np.full(3, float(wish)), True
+    )
+    np.testing.assert_allclose(signals["command"], expected, atol=1e-12)
+
+
+def test_only_torque_motors_can_lower_an_arm():
+    with pytest.raises(BadInput, match="use 'off'"):
+        validated(
+            Profile,
+            PROFILE | {"safety": {"safe_state": {"action": "lower", "damping_nm_s_rad": 1}}},
+        )
