@@ -1,6 +1,7 @@
 """Channels, units and the driver protocol: all that a driver imports."""
 
-from controllerd.errors import BadInput, Failure
+from controllerd.compiled import Array
+from controllerd.errors import BadInput, Failure, listed, suggest
 from controllerd.hal.driver import DeviceError, Driver, explained, library
 from controllerd.hal.rig import Rig
 from controllerd.hal.scaling import Feed, Scaled, Scaling, streams_of
@@ -11,6 +12,7 @@ from controllerd.hal.worker import Worker
 from controllerd.settings import Settings
 
 __all__ = [
+    "Array",
     "BadInput",
     "Channel",
     "DeviceError",
@@ -26,5 +28,7 @@ __all__ = [
     "clock",
     "explained",
     "library",
+    "listed",
     "streams_of",
+    "suggest",
 ]

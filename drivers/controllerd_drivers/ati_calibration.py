@@ -6,9 +6,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from controllerd.compiled import Array
 from controllerd.files.text import read_text
-from controllerd.hal import BadInput
+from controllerd.hal import Array, BadInput
 
 Axis = Literal["fx", "fy", "fz", "tx", "ty", "tz"]
 AXES: tuple[str, ...] = get_args(Axis)

@@ -6,8 +6,7 @@ from contextlib import suppress
 import numpy as np
 from pydantic import Field
 
-from controllerd.compiled import Array
-from controllerd.hal import BadInput, DeviceError, Driver, Feed, Rig, Scaled, Scaling, clock
+from controllerd.hal import Array, BadInput, DeviceError, Driver, Feed, Rig, Scaled, Scaling, clock
 from controllerd_drivers import board_link as link
 from controllerd_drivers.ports import PortSettings
 

@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from controllerd import hal
-from controllerd.compiled import Array
-from controllerd.hal import DeviceError, Driver, Feed, Rig, Scaled, clock, explained, library
+from controllerd.hal import Array, DeviceError, Driver, Feed, Rig, Scaled, clock, explained, library
 
 RATE_HZ = 2000
 PACKAGE = ("pysio-pyemg-cometa", "cometa")

@@ -6,8 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from controllerd.compiled import Array
-from controllerd.hal import DeviceError, Driver, Feed, Rig, Scaled, Scaling, Worker, clock
+from controllerd.hal import Array, DeviceError, Driver, Feed, Rig, Scaled, Scaling, Worker, clock
 from controllerd_drivers import cia402
 from controllerd_drivers.epos_frames import Dictionary, Protocol
 from controllerd_drivers.ports import PortSettings

@@ -5,8 +5,17 @@ import math
 from pydantic import Field
 
 from controllerd import hal
-from controllerd.compiled import Array
-from controllerd.hal import DeviceError, Driver, Feed, Rig, Scaling, Worker, library, streams_of
+from controllerd.hal import (
+    Array,
+    DeviceError,
+    Driver,
+    Feed,
+    Rig,
+    Scaling,
+    Worker,
+    library,
+    streams_of,
+)
 from controllerd_drivers.ethercat_bus import Bus
 from controllerd_drivers.ethercat_layout import Slave
 from controllerd_drivers.ethercat_slave import BusSlave

@@ -6,8 +6,7 @@ import pylsl
 from pydantic import Field, model_validator
 
 from controllerd import hal
-from controllerd.errors import suggest
-from controllerd.hal import DeviceError, Driver, Feed, Rig, Scaled, clock, explained
+from controllerd.hal import DeviceError, Driver, Feed, Rig, Scaled, clock, explained, suggest
 from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.hal.units import to_si
 

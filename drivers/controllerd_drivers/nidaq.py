@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from controllerd.compiled import Array
 from controllerd.hal import (
+    Array,
     DeviceError,
     Driver,
     Feed,

@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from controllerd import hal
-from controllerd.compiled import Array
-from controllerd.hal import BadInput, Feed, Rig, Scaled
+from controllerd.hal import Array, BadInput, Feed, Rig, Scaled
 from controllerd_drivers.ati_calibration import AXES, read_matrix
 
 DIFFERENTIAL_INPUTS = [f"ai{n}" for n in (*range(8), *range(16, 24))]

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from controllerd.compiled import Array
-from controllerd.errors import suggest
-from controllerd.hal import DeviceError, Driver, Feed, Rig, Scaled, Scaling, clock
+from controllerd.hal import Array, DeviceError, Driver, Feed, Rig, Scaled, Scaling, clock, suggest
 from controllerd_drivers.ports import PortSettings
 
 PING, LIST, STREAM, SET = 1, 2, 3, 5  # from the host

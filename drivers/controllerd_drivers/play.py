@@ -5,10 +5,9 @@ from pathlib import Path
 from pydantic import Field
 
 from controllerd import hal
-from controllerd.errors import listed
 from controllerd.files.sampled import sampled
 from controllerd.files.trial import Trial
-from controllerd.hal import BadInput, Channel, Driver, Rig, Stream, units
+from controllerd.hal import BadInput, Channel, Driver, Rig, Stream, listed, units
 
 
 class Playback(Driver):

@@ -7,8 +7,7 @@ from typing import Literal
 from pydantic import Field
 
 from controllerd import hal
-from controllerd.compiled import Array
-from controllerd.hal import BadInput, Channel, Driver, Rig, Stream
+from controllerd.hal import Array, BadInput, Channel, Driver, Rig, Stream
 from controllerd.simulation.world import EMG_RATE_HZ, SENSOR_RATE_HZ, World
 
 MAX_CATCH_UP_S = 0.2

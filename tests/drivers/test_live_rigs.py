@@ -6,6 +6,7 @@ import pytest
 from emulators import example
 from emulators.boards import mr_board, sma_board
 from emulators.ethercat import EMG_ROWS, Bus
+from emulators.ethercat_slave import DRIFT
 from emulators.nidaq import Card, Manipulandum
 from support import TOLERANT, LiveDaemon, pull, refused, wait_for
 
@@ -56,10 +57,14 @@ def test_the_loop_follows_the_bus_clock_and_killing_it_zeroes_the_drives(network
         LiveDaemon("exoskeleton", "--mode", "viscous", changes=changes) as daemon,
     ):
         wait_for(lambda: all(bus.applied().values()))
-        daemon.wait_ticks(1500)
-        stamps = pull(daemon.inlet("control"), 4000)
-        period = np.polyfit(stamps["tick"], stamps["stamp"] - stamps["stamp"][0], 1)[0]
-        assert 1e6 * (1e-3 / period - 1) == pytest.approx(150, abs=60)  # the emulator's drift, ppm
+        control = daemon.inlet("control")
+
+        def speed_up():
+            ticks = pull(control, 2000)
+            period = np.polyfit(ticks["tick"], ticks["stamp"] - ticks["stamp"][0], 1)[0]
+            return 1e-3 / period - 1
+
+        wait_for(lambda: speed_up() == pytest.approx(DRIFT, rel=0.3))  # left alone, it is exactly 0
         daemon.process.kill()
         wait_for(lambda: not any(bus.applied().values()))
 

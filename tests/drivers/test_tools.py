@@ -58,7 +58,8 @@ def test_a_bridge_carries_emg_to_a_daemon_and_outlives_its_device():
 
 def test_bridge_and_the_off_line_commands_need_nothing_of_linux():
     script = (
-        "import sys, controllerd.runtime.bridge, controllerd_drivers.cometa, controllerd.doctor.examination,"
+        "import sys, controllerd.runtime.bridge, controllerd_drivers.cometa,"
+        "controllerd.doctor.examination,"
         "controllerd.calibration.fit, controllerd.protocols.self_calibration; print(*sys.modules)"
     )
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
@@ -106,7 +107,8 @@ def card_profile(folder, card, muscles):
     (folder / "rig.toml").write_text(
         f'name = "rig"\n[emg]\nmuscles = {muscles}\nquality.clip_mv = 2.45\n'
         f'[devices.daq]\n{daq}\npreset = "cometa-waveplus"\n'
-        f'[loopback]\ninput = "emg.{muscles[0]}"\namplitude = 1\n[loopback.device]\n{daq}\ntimeout_ms = 500\n'
+        f'[loopback]\ninput = "emg.{muscles[0]}"\namplitude = 1\n'
+        f"[loopback.device]\n{daq}\ntimeout_ms = 500\n"
         'outputs = [{ source = "ao0", channel = "probe", unit = "V" }]\n'
     )
     return folder / "rig.toml"

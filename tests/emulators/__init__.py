@@ -1,4 +1,4 @@
-"""Stand-ins for hardware, which the real device libraries talk to. Nothing here leaves the machine."""
+"""Stand-ins for hardware, for the real device libraries to talk to on this machine."""
 
 import threading
 import time

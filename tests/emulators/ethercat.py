@@ -1,4 +1,4 @@
-"""The exoskeleton's bus: two drives and a force sensor, in a process at the far end of a veth pair."""
+"""The exoskeleton's two drives and force sensor, in a process at the far end of a veth pair."""
 
 import contextlib
 import ctypes
@@ -166,7 +166,9 @@ def main(path, wearer=None):
 
         world = World(1.75, 70, PROFILE["emg"]["muscles"], True, 1.5, 50, seed=0, take=0)
         world.advance()
-    with contextlib.suppress(OSError):  # hardware is never descheduled
+    # Hardware is never descheduled. On the daemon's core, this at least stalls only when that does.
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    with contextlib.suppress(OSError):
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(70))
     serve(np.memmap(path, SHARED, "r+")[0], world)
 

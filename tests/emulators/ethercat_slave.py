@@ -67,7 +67,7 @@ class Slave:
             self.memory[0x130], self.memory[0x134] = SAFE_OP | ERROR, 0x1B
 
     def datagram(self, command, address, register, data):
-        """Edits `data` in place. Returns the new address, and what to add to the working counter."""
+        """Edits `data` in place. Returns the new address and its share of the counter."""
         if command == LRW:
             return address, self._process_data(address | register << 16, data)
         by_position = command in (APRD, APWR, BRD, BWR)

@@ -15,7 +15,7 @@ from emulators import Emulator
 
 
 class Wire(Emulator):
-    """`device` has `power_up()`, `exchange(bytes) -> bytes`, `damage(bytes, rng)` and `applied()`."""
+    """`device` has `power_up`, `exchange` (bytes for bytes), `damage` and `applied`."""
 
     def __init__(self, device, section, readings, commands=None):
         self.device, self.section = device, section
