@@ -1,10 +1,13 @@
 import importlib
 import os
 import sys
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does, for both sides
 
-BENCHMARKS = ("loop", "hardware", "fit", "stop", "assistance", "memory")
+sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the emulators and references
+
+BENCHMARKS = ("loop", "hardware", "fit", "hill", "models", "onset", "stop", "assistance", "memory")
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"no benchmark {unknown.pop()!r}; choose from: {', '.join(BENCHMARKS)}")

@@ -1,24 +1,22 @@
 """The NLMap fit against a genetic search over the same shape factors, on the same data."""
 
-import os
 import time
-from pathlib import Path
 
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from benchmarks.harness import report
+from benchmarks.harness import DATA, report
 from controllerd.calibration.recording import read_recording, sources
 from controllerd.compiled import Array
 from controllerd.files.trial import Trial
-from controllerd.myoprocessors.base import Example
+from controllerd.myoprocessors.base import Example, Problem
 from controllerd.myoprocessors.nlmap import SHAPE_BOUNDS, NLMap, activations
 
 MEMBERS = 200
 
 
 def example() -> Example:
-    folder = Path(os.environ.get("CONTROLLERD_TEST_DATA", "../shared/data"), "gait", "walk36")
+    folder = DATA / "gait" / "walk36"
     if folder.is_dir():
         trial = Trial(folder)
         torques = sources(trial, "ankle_angle_r_moment,knee_angle_r_moment")
@@ -43,7 +41,7 @@ def main() -> None:
 
     cost(np.full(muscles, -1.0))
     began = time.perf_counter()
-    ours = cost(np.array(NLMap.fit([data]).shape_factors))
+    ours = cost(np.array(NLMap.fit(Problem([data])).shape_factors))
     middle = time.perf_counter()
     bounds, popsize = [SHAPE_BOUNDS] * muscles, round(MEMBERS / muscles)
     theirs = differential_evolution(cost, bounds, popsize=popsize, seed=0)

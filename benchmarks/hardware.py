@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -14,7 +13,6 @@ import numpy as np
 from benchmarks.harness import daemon, report
 from benchmarks.loop import ROUNDS, SECONDS, peer
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
 MUSCLES = (
     *("deltoid_anterior", "deltoid_middle", "deltoid_posterior"),
     *("triceps_long", "triceps_lateral", "triceps_medial", "brachialis", "brachioradialis"),

@@ -17,6 +17,7 @@ from controllerd.myoprocessors.model import Model
 from controllerd.protocols.self_calibration import calibrate_simulated
 from controllerd.runtime.profile_file import load_profile
 
+DATA = Path(os.environ.get("CONTROLLERD_TEST_DATA", "../shared/data"))
 CONTROLLERD = str(Path(sys.executable).with_name("controllerd"))
 
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.signal import sosfilt
 
-from controllerd.dsp.envelope import Chain
+from controllerd.dsp.chain import Chain
 from controllerd.runtime.pacer import Pacer, catch_up
 from controllerd.runtime.profile import LoopSection
 from controllerd.runtime.realtime import go_realtime, settle_interpreter

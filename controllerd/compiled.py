@@ -22,6 +22,16 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
 
 
+def summing_kernel(function: Function) -> Function:
+    """As `kernel`, but free to reorder its sums, which lets long ones use vector instructions."""
+    return cast(Function, numba.njit(cache=True, fastmath={"reassoc"})(function))
+
+
+def without_gil(function: Function) -> Function:
+    """As `kernel`, for fitting on several threads. The tick never gives the interpreter up."""
+    return cast(Function, numba.njit(cache=True, error_model="numpy", nogil=True)(function))
+
+
 def records(count: int, /, **fields: ArrayLike) -> Records:
     """`count` rows of named floats, which a kernel takes as one argument and reads as `row.name`.
 

@@ -14,12 +14,16 @@ def _installed(kind: Kind) -> EntryPoints:
     return entry_points(group=f"controllerd.{kind}s")
 
 
+def names(kind: Kind) -> list[str]:
+    return sorted(_installed(kind).names)
+
+
 @cache
 def load(kind: Kind, name: str) -> Any:
     """The class registered as `name` in the entry-point group `controllerd.<kind>s`."""
     targets = {point.value: point for point in _installed(kind).select(name=name)}
     if not targets:
-        raise BadInput(f"unknown {kind} {name!r}; {suggest(name, sorted(_installed(kind).names))}")
+        raise BadInput(f"unknown {kind} {name!r}; {suggest(name, names(kind))}")
     if len(targets) > 1:
         raise Failure(f"the {kind} {name!r} is both {' and '.join(targets)}; rename one")
     try:

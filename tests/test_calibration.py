@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import differential_evolution
 
 from controllerd.analysis.scores import score
-from controllerd.myoprocessors.base import Example
+from controllerd.myoprocessors.base import Example, Problem
 from controllerd.myoprocessors.model import load_model
 from controllerd.myoprocessors.nlmap import NLMap
 from support import cli, cli_json, refused, write_csv
@@ -68,7 +68,7 @@ def test_nlmap_reaches_the_cost_of_a_genetic_search(seed):
     def cost(factors):
         return np.linalg.lstsq(curve(factors, envelopes), torques)[1].sum()
 
-    ours = NLMap.fit([Example(envelopes, np.empty((2000, 0)), torques, 100)]).shape_factors
+    ours = NLMap.fit(Problem([Example(envelopes, np.empty((2000, 0)), torques, 100)])).shape_factors
     theirs = differential_evolution(cost, [(-3, -1e-3)] * 5, seed=seed, tol=1e-4)
     assert cost(np.array(ours)) <= 1.001 * theirs.fun
 
@@ -153,7 +153,7 @@ def test_a_plugin_myoprocessor_gets_its_angles_in_radians(tmp_path):
         ({"biceps": np.linspace(0, 80, 400)}, ["--envelope"], "a normalised envelope runs from 0"),
         ({"biceps": np.linspace(-1e-3, 1e-3, 400)}, ["--envelope"], "without --envelope"),
         ({"biceps": np.full(400, np.nan)}, ["--envelope"], "lacks 400 samples"),
-        ({"elbow": np.r_[1:6, [np.nan] * 395]}, ["--envelope"], "5 usable samples"),
+        ({"elbow": np.r_[1:6, [np.nan] * 395]}, ["--envelope"], "lacks torque for 99%"),
         ({}, [], "Nyquist"),
         ({}, ["--set", "lowpass_hz=4"], "did you mean 'low_pass_hz'"),
     ],
@@ -194,7 +194,7 @@ def test_a_version_1_model_file_still_means_the_same(tmp_path):
         ({"version": 2}, "upgrade controllerd"),
         ({"format": "other"}, "not a model file"),
         ({"kind": "nlmapp"}, "did you mean 'nlmap'"),
-        ({"parameters": {"gains_nm": [[1.0]], "shape_factors": [0, 0]}}, "1 rows of 2 values"),
+        ({"parameters": {"gains_nm": [[1.0]], "shape_factors": [0, 0]}}, "1 × 2 values"),
         ({"parameters": {"gains_nm": [[1, np.nan]], "shape_factors": [0, 0]}}, "finite"),
         ({"muscles": [{"name": "a", "rest": 1, "mvc": 1}]}, "not above its rest"),
         ({"scores": {"padding": "x" * 20_000_000}}, "the limit"),

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from controllerd.dsp import kalman
-from controllerd.dsp.envelope import Chain, Envelope
+from controllerd.dsp.chain import Chain
+from controllerd.dsp.envelope import Envelope
 from controllerd.errors import BadInput
 from controllerd.hal import Channel, Stream
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -7,7 +8,7 @@ from controllerd.hal.signals import Signals
 from controllerd.mechanics import two_link
 from controllerd.mechanics.anthropometry import arm_links
 from controllerd.mechanics.planar_robot import PlanarRobot
-from controllerd.mechanics.reference_torque import human_torque
+from controllerd.mechanics.reference_torque import Arm
 
 ARM = arm_links(1.75, 70)
 pairs = st.tuples(st.floats(-3, 3), st.floats(-3, 3))
@@ -46,10 +47,20 @@ def test_a_force_does_the_same_work_at_the_joints(q, force):
     np.testing.assert_allclose(two_link.torque_of(ARM, q, force), expected, atol=1e-7)
 
 
-def test_a_level_forearm_needs_its_weight_less_the_robots_help():
-    angle, helped = np.tile([0, np.pi / 2], (500, 1)), np.tile([0.0, 1.0], (500, 1))
-    weight = 9.81 * 0.022 * 70 * 0.682 * 0.146 * 1.75
-    np.testing.assert_allclose(human_torque(ARM, angle, helped, 100)[250], [weight, weight - 1])
+@pytest.mark.parametrize("plane", ["sagittal", "horizontal"])
+def test_a_level_forearm_carries_its_weight_its_load_and_its_push(plane):
+    angle, upward = np.tile([0, np.pi / 2], (500, 1)), np.tile([0.0, 10.0], (500, 1))
+    weight = 9.81 * (0.022 * 70 * 0.682 + 2) * 0.146 * 1.75 * (plane == "sagittal")
+    torque = Arm(load_kg=2, plane=plane).torque(angle, 100, upward)
+    np.testing.assert_allclose(torque[250], weight + 10 * 0.146 * 1.75)
+
+
+def test_forward_dynamics_retraces_a_movement_and_meets_its_stops():
+    arm, angle = Arm(load_kg=1), 1 + 0.6 * np.sin(np.arange(800)[:, None] / 40)
+    retraced = arm.predicted_elbow(arm.torque(angle, 100), angle, 100)
+    np.testing.assert_allclose(retraced[100:-100], angle[100:-100], atol=0.01)
+    ends = [arm.predicted_elbow(np.full((800, 1), nm), angle, 100)[49, 0] for nm in (-10, 10)]
+    np.testing.assert_allclose(np.degrees(ends), [0, 175], atol=4)
 
 
 @given(pairs, pairs, st.sampled_from(["serial", "parallelogram"]))

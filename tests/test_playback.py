@@ -1,6 +1,7 @@
 """Recordings through the live daemon, checked by a separate LSL client."""
 
 import numpy as np
+import pytest
 from scipy import signal
 
 from support import LiveDaemon, cli_json, pull, refused, write_csv
@@ -15,16 +16,20 @@ def samples_heard(ticks, first_tick_time, rate_hz):
     return np.round((ticks["stamp"] - ticks["emg_age"] - first_tick_time) * rate_hz).astype(int)
 
 
-def test_live_estimates_of_a_real_walk_equal_predict(data, tmp_path):
+@pytest.mark.parametrize("kind", ["nlmap", "dynamic", "hill"])
+def test_live_estimates_of_a_real_walk_equal_predict(data, tmp_path, kind):
     model, walk = tmp_path / "model.json", data / "gait" / "walk45"
     columns = ("--emg", "emgFilt:*", "--torque", ",".join(MOMENTS), "--envelope")
-    cli_json("calibrate", "nlmap", data / "gait" / "walk36", *columns, "-o", model)
+    columns += ("--angle", "ankle_angle_r,knee_angle_r")
+    columns += ("--osim", data / "gait" / "gait2392.osim") * (kind == "hill")
+    cli_json("calibrate", kind, data / "gait" / "walk36", *columns, "-o", model)
     cli_json("predict", model, walk, "-o", tmp_path / "out.csv")
     predicted = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
     with LiveDaemon("estimator", "--play", walk, "--model", model) as daemon:
         ticks = pull(daemon.inlet("control"), 3000)
     rows = samples_heard(ticks, ticks["stamp"][0] - ticks["tick"][0] / 1000, 100)
     assert (np.abs(rows - ticks["tick"] // 10) <= 1).all() and ticks["emg_ok"].all()
+    assert kind != "hill" or 500 < ticks["muscle_force.soleus_r"].max() < 10_000
     for moment in MOMENTS:
         np.testing.assert_allclose(ticks[f"estimate.{moment}"], predicted[moment][rows], atol=1e-9)
 

@@ -275,7 +275,7 @@ def test_a_myoprocessor_that_fails_degrades_and_the_estimate_stays_finite(model)
     bench = Bench(model.model_copy(update=angles)).select("assist")
     estimate = bench.run(10, "estimate")[-1]
     np.testing.assert_allclose(estimate, 10 * bench.signals["envelope"][0] * np.sin(0.8))
-    bench.controller.muscles.estimator._myoprocessor.gain = "not a number"
+    bench.controller.muscles.estimator.myoprocessor.gain = "not a number"
     assert not bench.run(1, "estimate").any() and bench.condition == ("degraded", "estimate_failed")
 
 

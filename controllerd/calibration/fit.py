@@ -1,120 +1,158 @@
-"""From recordings to a cross-validated model."""
+"""From recordings to a cross-validated, checked model."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from controllerd import plugins
 from controllerd.analysis.scores import mean_scores
-from controllerd.calibration.predict import evaluate
+from controllerd.calibration.electrodes import Electrodes, settled
+from controllerd.calibration.predict import evaluate, run
 from controllerd.calibration.recording import Recording
+from controllerd.calibration.sanity import examine
 from controllerd.compiled import Array
-from controllerd.dsp.envelope import SETTLE_S, Chain
+from controllerd.dsp.levels import Drift
 from controllerd.errors import BadInput
-from controllerd.myoprocessors.base import Example
-from controllerd.myoprocessors.model import Model, Muscle, Source, envelope_of
+from controllerd.mechanics.reference_torque import Arm
+from controllerd.myoprocessors.base import Example, Problem, Shape
+from controllerd.myoprocessors.dynamic import Dynamic
+from controllerd.myoprocessors.model import Model, Processing, Reference, Source
 from controllerd.settings import validated
 
 FIT_RATE_HZ = 100
 """Envelopes hold nothing faster, so denser samples would only slow the fit."""
 MIN_SAMPLES_PER_MUSCLE = 10
-QUIET_PERCENTILE = 1
+DRIFT_MAY_COST = 1.1
+
+Fold = tuple[Sequence[Recording], Sequence[Recording]]
+
+
+def folds(trials: Sequence[Recording]) -> tuple[str, list[Fold]]:
+    """The method's name, and for each fold what to fit on and what to score."""
+    if len(trials) > 1:
+        method, one, other = "2-fold over whole trials", trials[::2], trials[1::2]
+    else:
+        middle = len(trials[0].time) // 2
+        method = "2-fold over the halves of one trial"
+        one, other = [trials[0].part(slice(middle))], [trials[0].part(slice(middle, None))]
+    return method, [(one, other), (other, one)]
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """What to fit. With no `chain`, the EMG is normalised envelopes already."""
+    """What to fit. Recordings carry all of `angles`, whether the kind uses them or not."""
 
     kind: str
-    chain: Chain | None
-    muscles: Sequence[Source]
+    electrodes: Electrodes
     torques: Sequence[Source]
     angles: Sequence[Source] = ()
-    rest: Recording | None = None
-    mvc: Recording | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    names: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    arm: Arm = field(default_factory=Arm)
+    reference: Reference | None = None
+    drift: bool | None = None
+    """By default as the kind prefers, unless the trials fit clearly worse with it."""
 
     def run(self, trials: Sequence[Recording]) -> Model:
         """Fit on all the trials, and attach scores from fits that did not see what they score."""
-        return self.fit(trials).model_copy(update={"scores": self._cross_validate(trials)})
-
-    def fit(self, trials: Sequence[Recording]) -> Model:
-        muscles = self._levels(trials)
-        examples = [self._example(trial, muscles) for trial in trials]
-        self._check(examples)
-        parameters = plugins.load("myoprocessor", self.kind).fit(examples)
-        fields = {"kind": self.kind, "chain": self.chain, "parameters": parameters.model_dump()}
-        channels = {"muscles": muscles, "angles": list(self.angles), "torques": list(self.torques)}
-        return validated(Model, fields | channels)
-
-    def _cross_validate(self, trials: Sequence[Recording]) -> dict[str, Any]:
-        if len(trials) > 1:
-            method, one, other = "2-fold over whole trials", trials[::2], trials[1::2]
-        else:
-            middle = len(trials[0].time) // 2
-            method = "2-fold over the halves of one trial"
-            one, other = [trials[0].part(slice(middle))], [trials[0].part(slice(middle, None))]
+        model = self.fit(trials)
         try:
-            folds = [(self.fit(one), other), (self.fit(other), one)]
-            scores = [evaluate(model, trial) for model, unseen in folds for trial in unseen]
+            return model.model_copy(update={"scores": self.cross_validate(trials)})
         except BadInput as error:
             warnings.warn(f"the model is not cross-validated; in one fold, {error}", stacklevel=2)
-            return {}
+            return model
+
+    def fit(self, trials: Sequence[Recording]) -> Model:
+        kind = plugins.load("myoprocessor", self.kind)
+        options = validated(kind.Options, dict(self.options), f"the options of {self.kind}")
+        if kind.uses_angles == "always" and not self.angles:
+            raise BadInput(f"a {self.kind} model needs joint angles; add --angle COLS")
+        processing = self.electrodes.calibrate(trials)
+        self._check(self.examples(processing, trials))
+        if self.drift or (
+            self.drift is None and kind.tracks_drift and self._drift_is_harmless(processing, trials)
+        ):
+            processing = processing.model_copy(update={"drift": Drift()})
+        angles = [] if kind.uses_angles == "never" else list(self.angles)
+        problem = Problem(
+            self.examples(processing, trials, with_angles=bool(angles)),
+            processing.muscle_names,
+            [source.name for source in angles],
+            [source.name for source in self.torques],
+            options,
+            self.names,
+            self.arm.height_m,
+            self.arm.mass_kg,
+            self._angle_error(),
+        )
+        fitted = {"kind": self.kind, "parameters": kind.fit(problem).model_dump()}
+        channels = {"angles": angles, "torques": list(self.torques), "reference": self.reference}
+        model = validated(Model, dict(processing) | fitted | channels)
+        return model.model_copy(update={"findings": examine(model, problem, trials)})
+
+    def cross_validate(self, trials: Sequence[Recording]) -> dict[str, Any]:
+        method, splits = folds(trials)
+        fitted = [(self.fit(seen), unseen) for seen, unseen in splits]
+        with warnings.catch_warnings(action="ignore"):  # of a fold's narrower range
+            scores = [
+                evaluate(model, replace(trial, angles=trial.angles[:, : len(model.angles)]))
+                for model, unseen in fitted
+                for trial in unseen
+            ]
         return {"method": method, "torques": mean_scores(scores)}
 
-    def _levels(self, trials: Sequence[Recording]) -> list[Muscle]:
-        """Rest and MVC from their own recordings, or else from the trials' extremes."""
-        unscaled = [Muscle(name=source.name, file=source.file) for source in self.muscles]
-        if self.chain is None:
-            return unscaled
+    @staticmethod
+    def examples(
+        processing: Processing, trials: Sequence[Recording], with_angles: bool = True
+    ) -> list[Example]:
+        examples = []
+        for trial in trials:
+            envelopes = settled(processing, trial)
+            stride = max(1, int(trial.rate_hz // FIT_RATE_HZ))
+            rows = slice(len(trial.emg) - len(envelopes), None, stride)
+            angles = trial.angles[rows] if with_angles else trial.angles[rows, :0]
+            arrays = map(np.ascontiguousarray, (envelopes[::stride], angles, trial.torques[rows]))
+            examples.append(
+                Example(next(arrays), next(arrays), next(arrays), trial.rate_hz / stride)
+            )
+        return examples
 
-        def volts(recordings: Sequence[Recording]) -> Array:
-            return np.vstack([self._settled(recording, unscaled) for recording in recordings])
+    def _drift_is_harmless(self, processing: Processing, trials: Sequence[Recording]) -> bool:
+        """It is not where a muscle never relaxes. The quick `dynamic` model is the judge."""
+        errors = []
+        for drift in (None, Drift()):
+            problem = Problem(self.examples(processing.model_copy(update={"drift": drift}), trials))
+            shape = Shape(len(processing.muscles), len(self.angles), len(self.torques))
+            parameters = Dynamic.fit(problem)
+            residuals = [
+                run(Dynamic(parameters, shape, e.rate_hz), e.envelopes, e.angles, shape.torques)
+                - e.torques
+                for e in problem.examples
+            ]
+            errors.append(
+                np.nanstd(np.vstack(residuals), axis=0) / problem.measured()[2].std(axis=0)
+            )
+        return bool(errors[1].mean() <= DRIFT_MAY_COST * errors[0].mean())
 
-        active = volts([*trials, self.mvc] if self.mvc else trials)
-        if self.rest:
-            rest = volts([self.rest]).mean(axis=0)
-        else:
-            rest = np.percentile(active, QUIET_PERCENTILE, axis=0)
-        muscles = []
-        for muscle, low, high in zip(unscaled, rest, active.max(axis=0), strict=True):
-            if not high > low + 1e-9:
-                raise BadInput(f"{muscle.name!r} never rises above rest; leave that channel out")
-            muscles.append(muscle.model_copy(update={"rest": float(low), "mvc": float(high)}))
-        return muscles
-
-    def _settled(self, recording: Recording, muscles: list[Muscle]) -> Array:
-        """Envelopes without the filters' start-up."""
-        skipped = round(SETTLE_S * recording.rate_hz) if self.chain else 0
-        if len(recording.emg) <= skipped:
-            raise BadInput(f"{recording.name} is over before the filters settle; record for longer")
-        try:
-            envelope = envelope_of(self.chain, muscles, recording.rate_hz)
-        except BadInput as error:
-            raise BadInput(f"{error} (--set), or add --envelope if these are envelopes") from None
-        return envelope.run(recording.emg)[skipped:]
-
-    def _example(self, trial: Recording, muscles: list[Muscle]) -> Example:
-        envelopes = self._settled(trial, muscles)
-        stride = max(1, int(trial.rate_hz // FIT_RATE_HZ))
-        rows = slice(len(trial.emg) - len(envelopes), None, stride)
-        arrays = (envelopes[::stride], trial.angles[rows], trial.torques[rows])
-        envelopes, angles, torques = (np.ascontiguousarray(array) for array in arrays)
-        return Example(envelopes, angles, torques, trial.rate_hz / stride)
+    def _angle_error(self) -> Callable[[Example, Array], Array] | None:
+        if not (self.reference and self.reference.fit_angle):
+            return None
+        return lambda e, torque: (self.arm.predicted_elbow(torque, e.angles, e.rate_hz) - e.angles)[
+            :, 0
+        ]
 
     def _check(self, examples: list[Example]) -> None:
-        torques = np.vstack([example.torques for example in examples])
-        known = np.isfinite(torques).all(axis=1)
-        needed = MIN_SAMPLES_PER_MUSCLE * len(self.muscles)
-        if known.sum() < needed:
+        envelopes, _, torques = Problem(examples).measured()
+        muscles = self.electrodes.muscles
+        if len(torques) < (needed := MIN_SAMPLES_PER_MUSCLE * len(muscles)):
             raise BadInput(
-                f"there are {known.sum()} usable samples, and {len(self.muscles)} muscles need "
+                f"there are {len(torques)} usable samples, and {len(muscles)} muscles need "
                 f"{needed} at least; record for longer"
             )
-        envelopes = np.vstack([example.envelopes for example in examples])
-        for sources, values in ((self.muscles, envelopes), (self.torques, torques)):
-            for source, spread in zip(sources, np.ptp(values[known], axis=0), strict=True):
+        for sources, values in ((muscles, envelopes), (self.torques, torques)):
+            for source, spread in zip(sources, np.ptp(values, axis=0), strict=True):
                 if spread == 0:
                     raise BadInput(f"{source.name!r} never changes; leave that channel out")

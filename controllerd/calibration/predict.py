@@ -8,12 +8,13 @@ from controllerd.analysis.scores import Scores, score
 from controllerd.calibration.recording import ENVELOPE_RANGE, Recording
 from controllerd.compiled import Array
 from controllerd.errors import BadInput
-from controllerd.myoprocessors.model import Model, envelope_of
+from controllerd.myoprocessors.base import Myoprocessor
+from controllerd.myoprocessors.model import Model
 
 
 def predict(model: Model, recording: Recording) -> Array:
     """Torque in N·m at each EMG sample."""
-    envelopes = envelope_of(model.chain, model.muscles, recording.rate_hz).run(recording.emg)
+    envelopes = model.envelope(recording.rate_hz).run(recording.emg)[:, : len(model.muscles)]
     peak = envelopes.max()
     if model.chain and not 0.01 < peak < ENVELOPE_RANGE[1]:
         warnings.warn(
@@ -21,19 +22,41 @@ def predict(model: Model, recording: Recording) -> Array:
             "check that it has the unit and gain of the calibration",
             stacklevel=2,
         )
-    torques = np.empty((len(envelopes), len(model.torques)))
-    angles = np.ascontiguousarray(recording.angles)
-    model.myoprocessor(recording.rate_hz).run(envelopes, angles, torques)
+    myoprocessor = model.myoprocessor(recording.rate_hz)
+    for index, (low, high) in myoprocessor.angle_ranges.items():
+        angle = recording.angles[:, index]
+        if (outside := np.mean((angle < low - 1e-3) | (angle > high + 1e-3))) > 0:
+            warnings.warn(
+                f"{model.angle_names[index]!r} is outside the model's {np.degrees(low):.0f}° to "
+                f"{np.degrees(high):.0f}° for {outside:.1%} of {recording.name}; "
+                "there, it is taken to be at the edge",
+                stacklevel=2,
+            )
+    return run(myoprocessor, envelopes, recording.angles, len(model.torques))
+
+
+def run(myoprocessor: Myoprocessor, envelopes: Array, angles: Array, torque_count: int) -> Array:
+    torques = np.empty((len(envelopes), torque_count))
+    myoprocessor.run(np.ascontiguousarray(envelopes), np.ascontiguousarray(angles), torques)
     return torques
 
 
 def evaluate(model: Model, recording: Recording) -> dict[str, Scores]:
     """Each torque's scores against the recording's reference."""
+    estimates, rate = predict(model, recording), recording.rate_hz
+    # While a chain learns its levels, its output is held at zero on purpose.
+    learning = model.chain is not None and model.chain.levels == "live"
+    rows = slice(round(model.chain.settle_s * rate) if model.chain and learning else 0, None)
     scores = {}
-    columns = zip(model.torque_names, predict(model, recording).T, recording.torques.T, strict=True)
-    for name, estimate, reference in columns:
+    for name, estimate, reference in zip(
+        model.torque_names, estimates.T, recording.torques.T, strict=True
+    ):
         try:
-            scores[name] = score(estimate, reference, recording.rate_hz)
+            scores[name] = score(estimate[rows], reference[rows], rate)
         except BadInput as error:
             raise BadInput(f"{recording.name}, column {name!r}: {error}") from None
+    if model.reference and model.reference.fit_angle:
+        angle = model.reference.arm.predicted_elbow(estimates, recording.angles, rate)
+        error_deg = np.degrees(np.sqrt(np.mean((angle - recording.angles)[rows] ** 2)))
+        scores[model.torque_names[0]]["angle_rmse_deg"] = float(error_deg)
     return scores

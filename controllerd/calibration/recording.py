@@ -9,11 +9,11 @@ import numpy as np
 
 from controllerd.compiled import Array
 from controllerd.errors import BadInput
-from controllerd.files.sampled import interpolated, sampled
+from controllerd.files.sampled import interpolated, joint_angles, sampled, without_gaps
 from controllerd.files.table import Column
 from controllerd.files.trial import Trial
 from controllerd.hal import units
-from controllerd.myoprocessors.model import MAX_MUSCLES, Model, Source
+from controllerd.myoprocessors.model import MAX_MUSCLES, Model, Reference, Source
 from controllerd.settings import validated
 
 ENVELOPE_RANGE = (-0.2, 10.0)
@@ -32,24 +32,19 @@ class Recording:
     """NaN where it was not measured."""
 
     def part(self, rows: slice) -> Self:
-        return replace(
-            self,
-            time=self.time[rows],
-            emg=self.emg[rows],
-            angles=self.angles[rows],
-            torques=self.torques[rows],
-        )
+        arrays = {key: getattr(self, key)[rows] for key in ("time", "emg", "angles", "torques")}
+        return replace(self, **arrays)
 
 
-def sources(trial: Trial, columns: str) -> list[Source]:
+def sources(trial: Trial, columns: str | None) -> list[Source]:
     """The chosen columns, by names that will find them in other trials too."""
-    chosen = trial.select(columns)
+    chosen = trial.select(columns) if columns is not None else []
     names = [column.name for column in chosen]
+    if len(chosen) > MAX_MUSCLES:
+        raise BadInput(f"{columns!r} is {len(chosen)} columns; choose {MAX_MUSCLES} at most")
     for name in names:
         if names.count(name) > 1:
             raise BadInput(f"{name!r} is chosen twice in {columns!r}; choose each column once")
-    if len(chosen) > MAX_MUSCLES:
-        raise BadInput(f"{columns!r} is {len(chosen)} columns; choose {MAX_MUSCLES} at most")
     return [validated(Source, {"name": c.name, "file": c.table.path.stem}) for c in chosen]
 
 
@@ -58,30 +53,34 @@ def find(trial: Trial, sources: Sequence[Source]) -> list[Column]:
 
 
 def recording_for(model: Model, trial: Trial, with_torque: bool) -> Recording:
-    torques = model.torques if with_torque else []
-    return read_recording(trial, model.emg_unit, model.muscles, model.angles, torques)
+    torques = (model.reference or model.torques) if with_torque else []
+    return read_recording(trial, model.emg_unit, model.electrodes, model.angles, torques)
 
 
 def read_recording(
     trial: Trial,
     emg_unit: str,
-    muscles: Sequence[Source],
+    electrodes: Sequence[Source],
     angles: Sequence[Source] = (),
-    torques: Sequence[Source] = (),
+    torques: Sequence[Source] | Reference = (),
 ) -> Recording:
-    emg = sampled(find(trial, muscles), emg_unit, trial.rate_hz)
-    for muscle, values in zip(muscles, emg.values.T, strict=True):
-        _check_emg(f"{trial.path}, column {muscle.name!r}", values, emg.time, emg_unit)
-    angle = interpolated(find(trial, angles), units.RADIAN, trial.rate_hz, emg.time)
-    if not np.isfinite(angle).all():
-        raise BadInput(f"{trial.path}: the angles do not cover all of the EMG; fill or trim it")
-    torque = interpolated(find(trial, torques), units.NEWTON_METRE, trial.rate_hz, emg.time)
+    emg = sampled(find(trial, electrodes), emg_unit, trial.rate_hz)
+    for electrode, values in zip(electrodes, emg.values.T, strict=True):
+        _check_emg(f"{trial.path}, column {electrode.name!r}", values, emg.time, emg_unit)
+    angle = joint_angles(find(trial, angles), trial, emg.time)
+    if isinstance(torques, Reference):
+        forces = find(trial, torques.forces)
+        force = without_gaps(forces, units.NEWTON, trial.rate_hz, emg.time) if forces else None
+        pose = joint_angles(find(trial, torques.angles), trial, emg.time)
+        torque = torques.arm.torque(pose, emg.rate_hz, force)
+    else:
+        torque = interpolated(find(trial, torques), units.NEWTON_METRE, trial.rate_hz, emg.time)
     torque[~(np.abs(torque) < MAX_TORQUE_NM)] = np.nan
     missing = np.isnan(torque).any(axis=1).mean()
-    if missing == 1:
+    if missing > 0.5:
         raise BadInput(
-            f"{trial.path} has no torque from {emg.time[0]:g} to {emg.time[-1]:g} s, where its "
-            "EMG is; put the files on one clock"
+            f"{trial.path} lacks torque for {missing:.0%} of its EMG, which runs from "
+            f"{emg.time[0]:g} to {emg.time[-1]:g} s; put the files on one clock, or trim the EMG"
         )
     if missing > 0.01:
         message = f"{trial.path} lacks torque for {missing:.0%} of its EMG, which is left out"

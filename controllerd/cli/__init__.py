@@ -15,7 +15,7 @@ COMMANDS = (
     *("demo", "run", "simulate"),
     *("status", "mode", "set", "load", "mark", "stop", "reset", "shutdown"),
     *("doctor", "bridge"),
-    *("calibrate", "predict", "evaluate"),
+    *("calibrate", "import-osim", "predict", "evaluate", "compare"),
 )
 
 
@@ -26,7 +26,7 @@ class LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return importlib.import_module(f"controllerd.cli.{cmd_name}").command
+        return importlib.import_module(f"controllerd.cli.{cmd_name.replace('-', '_')}").command
 
 
 def remember_socket(context: click.Context, _: click.Parameter, path: str | None) -> None:

@@ -9,19 +9,24 @@ from controllerd.cli import options
 @click.argument("model", type=options.PATH)
 @click.argument("trials", nargs=-1, required=True, type=options.PATH, metavar="TRIAL...")
 @options.rate_option
+@options.degrees_option
 @options.json_option
-def command(model: Path, trials: tuple[Path, ...], rate: float | None, as_json: bool) -> None:
+def command(
+    model: Path, trials: tuple[Path, ...], rate: float | None, degrees: bool, as_json: bool
+) -> None:
     """Score a model against the torque measured in each trial."""
     from controllerd.analysis.scores import mean_scores
     from controllerd.calibration.predict import evaluate
     from controllerd.calibration.recording import recording_for
-    from controllerd.cli.score_table import print_scores
+    from controllerd.cli.tables import print_scores
     from controllerd.files.trial import Trial
     from controllerd.myoprocessors.model import load_model
 
     person = load_model(model)
     scores = {
-        str(path): evaluate(person, recording_for(person, Trial(path, rate), with_torque=True))
+        str(path): evaluate(
+            person, recording_for(person, Trial(path, rate, degrees), with_torque=True)
+        )
         for path in trials
     }
     mean = mean_scores(list(scores.values()))

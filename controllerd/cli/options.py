@@ -41,6 +41,7 @@ rate_option = click.option(
     metavar="HZ",
     help="The sample rate of files with no time column.",
 )
+degrees_option = click.option("--degrees", is_flag=True, help="Angles with no unit are in degrees.")
 model_option = click.option("--model", type=PATH, metavar="FILE", help="This person's model.")
 set_option = click.option(
     "--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a key of the profile."
@@ -58,12 +59,15 @@ def parse_value(text: str) -> Any:
             return text
 
 
+def pairs(items: tuple[str, ...]) -> dict[str, str]:
+    for item in items:
+        if "=" not in item:
+            raise BadInput(f"{item!r} has no value; write KEY=VALUE")
+    return {key.strip(): value.strip() for key, value in (item.split("=", 1) for item in items)}
+
+
 def parse_changes(changes: tuple[str, ...]) -> dict[str, Any]:
-    for change in changes:
-        if "=" not in change:
-            raise BadInput(f"--set {change}: write KEY=VALUE, as in wearer.mass_kg=80")
-    pairs = (change.split("=", 1) for change in changes)
-    return {key.strip(): parse_value(value.strip()) for key, value in pairs}
+    return {key: parse_value(value) for key, value in pairs(changes).items()}
 
 
 def show(result: dict[str, Any], as_json: bool) -> None:

@@ -10,8 +10,11 @@ from controllerd.cli import options
 @click.argument("trial", type=options.PATH)
 @click.option("-o", "--output", required=True, type=options.PATH, metavar="OUT.csv")
 @options.rate_option
+@options.degrees_option
 @options.json_option
-def command(model: Path, trial: Path, output: Path, rate: float | None, as_json: bool) -> None:
+def command(
+    model: Path, trial: Path, output: Path, rate: float | None, degrees: bool, as_json: bool
+) -> None:
     """Write a model's torque for each EMG sample of a trial, as the loop would give it."""
     import numpy as np
 
@@ -21,7 +24,7 @@ def command(model: Path, trial: Path, output: Path, rate: float | None, as_json:
     from controllerd.files.trial import Trial
     from controllerd.myoprocessors.model import load_model
 
-    person, opened = load_model(model), Trial(trial, rate)
+    person, opened = load_model(model), Trial(trial, rate, degrees)
     names = ["time", *person.torque_names]
     check_output(output, opened.files, lambda start: start.startswith(csv_header(names)))
     recording = recording_for(person, opened, with_torque=False)

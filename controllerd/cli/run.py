@@ -15,6 +15,7 @@ from controllerd.errors import BadInput, Failure
 @click.option("--play", type=options.PATH, metavar="TRIAL", help="Take EMG from a recording.")
 @click.option("--emg", metavar="COLS", help="With --play: a column for each of the rig's muscles.")
 @options.rate_option
+@options.degrees_option
 @options.model_option
 @click.option("--mode", metavar="NAME", help="Enter this mode once the sensors are ready.")
 @click.option("--duration", type=options.SECONDS, metavar="S", help="End after this long.")
@@ -27,6 +28,7 @@ def command(
     play: Path | None,
     emg: str | None,
     rate: float | None,
+    degrees: bool,
     model: Path | None,
     mode: str | None,
     duration: float | None,
@@ -37,8 +39,8 @@ def command(
     """Run the daemon. PROFILE is a shipped name or a path."""
     if sys.platform != "linux":
         raise Failure("the daemon needs Linux; calibrate, predict and simulate run anywhere")
-    if play is None and (emg or rate):
-        raise BadInput("--emg and --rate describe a recording; add --play TRIAL")
+    if play is None and (emg or rate or degrees):
+        raise BadInput("--emg, --rate and --degrees describe a recording; add --play TRIAL")
     from controllerd.myoprocessors.model import load_model
     from controllerd.protocols.start import Play, check_mode, start
     from controllerd.runtime.daemon import Daemon
@@ -50,6 +52,6 @@ def command(
     person = load_model(model) if model else None
     path = socket or os.environ.get(client.SOCKET_VARIABLE) or client.user_socket()
     with SocketFile(path) as socket_file:
-        controller = start(rig, person, sim, Play(play, emg, rate) if play else None)
+        controller = start(rig, person, sim, Play(play, emg, rate, degrees) if play else None)
         summary = Daemon(controller, socket_file, sim).run(mode, duration)
     options.show(summary, as_json)

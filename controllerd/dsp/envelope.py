@@ -1,99 +1,110 @@
-"""Raw EMG to normalised envelopes."""
+"""Raw EMG to normalised envelopes, one row at a time."""
 
 import math
-from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
-from scipy import signal
 
 from controllerd.compiled import Array, Records, kernel, records
+from controllerd.dsp import features
+from controllerd.dsp.chain import Chain
+from controllerd.dsp.ecg import tap_matrix
 from controllerd.dsp.filters import run_sections
-from controllerd.errors import BadInput
-from controllerd.settings import Positive, Settings
-
-SETTLE_S = 0.5
-"""How long the chain is given to forget its start from zero."""
-
-Order = Annotated[int, Field(ge=1, le=10)]
-
-
-class Chain(Settings):
-    """Notch, band-pass, rectify, low-pass. Orders are those passed to `scipy.signal.butter`."""
-
-    mains_hz: Literal[50, 60] = 50
-    notch_width_hz: float = Field(2.0, ge=0.1, le=20)
-    band_pass_hz: list[Positive] = Field([20.0, 450.0], min_length=2, max_length=2)
-    band_pass_order: Order = 4
-    low_pass_hz: float = Field(3.0, ge=0.1)
-    low_pass_order: Order = 4
-
-    @model_validator(mode="after")
-    def _band_is_ordered(self) -> Self:
-        if self.band_pass_hz[0] >= self.band_pass_hz[1]:
-            raise ValueError("band_pass_hz must be [low, high], with low below high")
-        return self
-
-    def design(self, rate_hz: float) -> tuple[Array, Array]:
-        """The sections before and after the rectifier."""
-        cutoffs = {
-            "band_pass_hz": self.band_pass_hz[1],
-            "low_pass_hz": self.low_pass_hz,
-            "mains_hz": self.mains_hz,
-        }
-        for key, cutoff in cutoffs.items():
-            if cutoff >= rate_hz / 2:
-                raise BadInput(
-                    f"{key} reaches {cutoff:g} Hz, but EMG sampled at {rate_hz:g} Hz has its "
-                    f"Nyquist limit at {rate_hz / 2:g} Hz; lower the cutoff or sample faster"
-                )
-        notch = signal.iirnotch(self.mains_hz, self.mains_hz / self.notch_width_hz, fs=rate_hz)
-        band = signal.butter(
-            self.band_pass_order, self.band_pass_hz, "bandpass", fs=rate_hz, output="sos"
-        )
-        low = signal.butter(self.low_pass_order, self.low_pass_hz, fs=rate_hz, output="sos")
-        return np.vstack([np.concatenate(notch), band]), low
+from controllerd.dsp.levels import Drift, normalise
 
 
 class Envelope:
-    """A running chain, scaled so that rest is 0 and maximal voluntary contraction (MVC) is 1.
+    """A running chain, scaled so that `rest` is 0 and `mvc` is 1.
 
-    With no chain, the samples are envelopes already.
+    With no chain, the samples are envelopes already. With `ecg_taps`, the last channel is the ECG.
     """
 
-    def __init__(self, chain: Chain | None, rate_hz: float, rest: Array, mvc: Array) -> None:
+    def __init__(
+        self,
+        chain: Chain | None,
+        rate_hz: float,
+        rest: Array,
+        mvc: Array,
+        drift: Drift | None = None,
+        ecg_taps: Array | None = None,
+    ) -> None:
         before, after = chain.design(rate_hz) if chain else (np.empty((0, 6)), np.empty((0, 6)))
-        self.sos = np.vstack([before, after])
-        self.rectify_after = len(before)
-        self.state = np.zeros((len(rest), len(self.sos), 2))
-        self.levels = records(len(rest), rest=rest, span=mvc - rest, last=0.0)
+        sos, count = np.vstack([before, after]), len(rest)
+        weights, *flags = recipe = features.recipe(chain, rate_hz)
+        live = chain is not None and chain.levels == "live"
+        self.settle_s = chain.settle_s if chain else 0.0
+        following = drift or Drift()
+        how = records(
+            1,
+            rate_hz=rate_hz,
+            count=0,
+            raw=chain is not None,
+            detect_after=len(before),
+            **dict(zip(recipe._fields[1:], flags, strict=True)),
+            spectrum_every=max(1, round(features.SPECTRUM_EVERY_S * rate_hz)),
+            boost=chain is not None and chain.boost,
+            live_from=chain.live_ignore_s if chain else 0.0,
+            live_until=self.settle_s * live,
+            settle_s=self.settle_s,
+            max_drift=drift.max_mvc if drift else 0.0,
+            gate=following.gate_mvc,
+            **following.model_dump(include={"learn_s", "rise_s", "fall_s"}),
+        )
+        channels = records(
+            count,
+            rest=rest,
+            span=mvc - rest,
+            **dict.fromkeys(("last", "filtered", "moment", "floor"), 0.0),
+            **dict.fromkeys(("lowest", "quietest"), np.inf),
+            highest=-np.inf,
+        )
+        heart = np.empty((0, 0)) if ecg_taps is None else ecg_taps @ tap_matrix(rate_hz)[::-1].T
+        self.arguments = (
+            how,
+            channels,
+            sos,
+            np.zeros((count, len(sos), 2)),
+            weights,
+            np.zeros((count, 2 * weights.shape[1])),
+            np.ascontiguousarray(heart),
+            np.zeros(2 * heart.shape[1]),
+        )
 
     def run(self, samples: Array) -> Array:
         """Envelopes for (samples, channels), carrying on from the last call."""
-        out = np.empty(samples.shape)
-        samples = np.ascontiguousarray(samples, np.float64)
-        _run(self.sos, self.rectify_after, self.state, self.levels, samples, out)
-        return out
+        rows = np.array(samples, np.float64, order="C")
+        envelop(rows, *self.arguments)
+        return rows
 
 
 @kernel
-def envelope_step(
-    sos: Array, rectify_after: int, state: Array, levels: Records, channel: int, x: float
-) -> float:
-    level, memory = levels[channel], state[channel]
-    if math.isfinite(x) and abs(x) < 1e100:  # anything else would poison the filters for good
-        level.last = x
-    x = level.last
-    if len(sos):
-        x = abs(run_sections(sos, memory, 0, rectify_after, x))
-        x = run_sections(sos, memory, rectify_after, len(sos), x)
-    return max(0.0, (x - level.rest) / level.span)
-
-
-@kernel
-def _run(
-    sos: Array, rectify_after: int, state: Array, levels: Records, samples: Array, out: Array
+def envelop(
+    rows: Array,
+    settings: Records,
+    channels: Records,
+    sos: Array,
+    state: Array,
+    weights: Array,
+    windows: Array,
+    heart: Array,
+    ecg: Array,
 ) -> None:
-    for n in range(len(samples)):
-        for c in range(samples.shape[1]):
-            out[n, c] = envelope_step(sos, rectify_after, state, levels, c, samples[n, c])
+    """In place."""
+    how = settings[0]
+    for n in range(len(rows)):
+        for c in range(len(channels)):
+            x = rows[n, c]
+            if (
+                math.isfinite(x) and abs(x) < 1e50
+            ):  # anything else would poison the filters for good
+                channels[c].last = x
+        beat = features.remember(ecg, int(how.count), channels[-1].last) if len(heart) else 0
+        for c in range(len(channels)):
+            x = channels[c].last
+            if c < len(heart):
+                x -= features.dot(heart[c], ecg, beat)
+            if how.raw:
+                x = run_sections(sos, state[c], 0, int(how.detect_after), x)
+                x = features.detect(how, weights, windows[c], channels[c], c, x)
+                x = run_sections(sos, state[c], int(how.detect_after), len(sos), x)
+            rows[n, c] = normalise(how, channels[c], x)
+        how.count += 1

@@ -1,4 +1,6 @@
-"""Second-order sections, one sample at a time."""
+"""Linear filters, one sample at a time."""
+
+import math
 
 from controllerd.compiled import Array, kernel
 
@@ -12,3 +14,19 @@ def run_sections(sos: Array, state: Array, first: int, last: int, x: float) -> f
         state[s, 1] = sos[s, 2] * x - sos[s, 5] * y
         x = y
     return x
+
+
+@kernel
+def lag_weights(dt: float, time_constant: float) -> tuple[float, float]:
+    """For `lag`."""
+    decay = math.exp(-dt / time_constant)
+    return decay, (1 - decay) * time_constant / dt
+
+
+@kernel
+def lag(y: float, before: float, now: float, decay: float, ramp: float) -> float:
+    """One step of a first-order lag, exact if the input runs straight from `before` to `now`.
+
+    So the result hardly depends on the sample rate.
+    """
+    return now + decay * (y - before) - ramp * (now - before)

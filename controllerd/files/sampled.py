@@ -8,6 +8,10 @@ import numpy as np
 from controllerd.compiled import Array
 from controllerd.errors import BadInput, listed
 from controllerd.files.table import Column
+from controllerd.files.trial import Trial
+from controllerd.hal import units
+
+MAX_ANGLE_RAD = 6.5
 
 
 @dataclass(frozen=True)
@@ -35,15 +39,42 @@ def sampled(columns: Sequence[Column], unit: str, rate_hz: float | None) -> Samp
 
 
 def interpolated(columns: Sequence[Column], unit: str, rate_hz: float | None, time: Array) -> Array:
-    """The columns at `time`: NaN outside their own span, and inside a gap in their clock."""
+    """The columns at `time`: NaN over a step past their ends, and in a gap in their clock."""
     out = np.empty((len(time), len(columns)))
     for index, column in enumerate(columns):
         own = column.table.checked_time(rate_hz)
-        values = np.interp(time, own, column.values(unit), left=np.nan, right=np.nan)
-        steps = np.diff(own)
-        for gap in np.flatnonzero(steps > 5 * np.median(steps[steps > 0])):
+        values, steps = np.interp(time, own, column.values(unit)), np.diff(own)
+        step = np.median(steps[steps > 0])
+        values[(time < own[0] - step) | (time > own[-1] + step)] = np.nan
+        for gap in np.flatnonzero(steps > 5 * step):
             values[
                 np.searchsorted(time, own[gap], "right") : np.searchsorted(time, own[gap + 1])
             ] = np.nan
         out[:, index] = values
     return out
+
+
+def without_gaps(columns: Sequence[Column], unit: str, rate_hz: float | None, time: Array) -> Array:
+    values = interpolated(columns, unit, rate_hz, time)
+    for column, missing in zip(columns, ~np.isfinite(values.T), strict=True):
+        if missing.any():
+            raise BadInput(
+                f"{column.table.path}, column {column.name!r} is missing for {missing.mean():.1%} "
+                f"of the EMG, from {time[missing][0]:g} s; fill the gap, trim the trial, or put "
+                "the files on one clock"
+            )
+    return values
+
+
+def joint_angles(columns: Sequence[Column], trial: Trial, time: Array) -> Array:
+    """In radians, at `time`."""
+    angles = without_gaps(columns, units.RADIAN, trial.rate_hz, time)
+    for column, angle in zip(columns, angles.T, strict=True):
+        if trial.degrees and not column.unit:
+            np.radians(angle, out=angle)
+        if (largest := np.abs(angle).max()) > MAX_ANGLE_RAD:
+            raise BadInput(
+                f"{column.table.path}, column {column.name!r} reaches {largest:.0f} radians; if it "
+                f"is in degrees, add --degrees or name it '{column.name} (deg)'"
+            )
+    return angles

@@ -25,9 +25,9 @@ def read_tables(path: Path) -> list[Table]:
 
 
 class Trial:
-    def __init__(self, path: Path, rate_hz: float | None = None) -> None:
-        """`rate_hz` serves for files that have no clock."""
-        self.path, self.rate_hz = path, rate_hz
+    def __init__(self, path: Path, rate_hz: float | None = None, degrees: bool = False) -> None:
+        """`rate_hz` serves for files that have no clock, and `degrees` for angles with no unit."""
+        self.path, self.rate_hz, self.degrees = path, rate_hz, degrees
         self.files = _files_in(path) if path.is_dir() else [path]
         self.tables: list[Table] = []
         for file in self.files:

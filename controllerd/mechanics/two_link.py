@@ -97,10 +97,10 @@ def pair(values: Array) -> Pair:
 
 
 @kernel
-def inverse_dynamics_along(
-    links: Records, q: Array, velocity: Array, acceleration: Array, out: Array
-) -> None:
-    for n in range(len(q)):
-        out[n, 0], out[n, 1] = inverse_dynamics(
-            links, pair(q[n]), pair(velocity[n]), pair(acceleration[n])
-        )
+def grasp(bare_arm: Records, load: float, arm: Records) -> None:
+    """Make `arm` the bare arm with a point mass in the hand."""
+    bare, fore = bare_arm[1], arm[1]
+    fore.mass = bare.mass + load
+    fore.com = (bare.mass * bare.com + load * bare.length) / fore.mass
+    about_elbow = bare.inertia + bare.mass * bare.com**2 + load * bare.length**2
+    fore.inertia = about_elbow - fore.mass * fore.com**2

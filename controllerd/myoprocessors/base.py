@@ -1,8 +1,11 @@
 """What every myoprocessor provides."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+import numpy as np
 
 from controllerd import settings
 from controllerd.compiled import Array
@@ -19,6 +22,35 @@ class Example:
 
 
 @dataclass(frozen=True)
+class Problem:
+    """All that a fit may know."""
+
+    examples: Sequence[Example]
+    muscles: Sequence[str] = ()
+    angles: Sequence[str] = ()
+    torques: Sequence[str] = ()
+    options: Any = None
+    """The kind's own `Options`."""
+    names: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For a muscle or joint of the anatomy, its columns, where their names do not tell."""
+    height_m: float = 1.75
+    mass_kg: float = 70.0
+    angle_error: Callable[[Example, Array], Array] | None = None
+    """If set, what to make small in place of the error in torque."""
+    at_bound: list[str] = field(default_factory=list)
+    """A fit adds the parameters that ended on a bound."""
+
+    def measured(self) -> tuple[Array, Array, Array]:
+        """Envelopes, angles and torques of all trials, wherever every torque is known."""
+        envelopes, angles, torques = (
+            np.vstack([getattr(example, part) for example in self.examples])
+            for part in ("envelopes", "angles", "torques")
+        )
+        known = np.isfinite(torques).all(axis=1)
+        return envelopes[known], angles[known], torques[known]
+
+
+@dataclass(frozen=True)
 class Shape:
     muscles: int
     angles: int
@@ -30,7 +62,17 @@ class Myoprocessor(ABC):
 
     Settings: ClassVar[type[settings.Settings]]
     """The fitted parameters, as the model file holds them. They suit any sample rate."""
-    uses_angles: ClassVar[bool] = False
+    Options: ClassVar[type[settings.Settings]] = settings.Settings
+    """Choices for the fit."""
+    uses_angles: ClassVar[Literal["never", "if given", "always"]] = "never"
+    tracks_drift: ClassVar[bool] = False
+    """Whether, unless told, its rest levels follow the electrodes."""
+
+    angle_ranges: Mapping[int, tuple[float, float]] = {}
+    """For an angle's index, the range outside which it is taken to be at the edge."""
+    muscle_names: Sequence[str] = ()
+    muscle_forces: Array = np.empty(0)
+    """In N, as of the last row, for a model that has muscles of its own."""
 
     @abstractmethod
     def __init__(self, settings: Any, shape: Shape, rate_hz: float) -> None:
@@ -38,8 +80,8 @@ class Myoprocessor(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, examples: list[Example]) -> settings.Settings: ...
+    def fit(cls, problem: Problem) -> settings.Settings: ...
 
     @abstractmethod
     def run(self, envelopes: Array, angles: Array, torques: Array) -> None:
-        """Fill `torques`, row by row and causally. The loop passes one row, `predict` all."""
+        """Fill `torques` causally. The loop passes a tick's new rows, `predict` all of them."""

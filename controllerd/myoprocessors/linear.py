@@ -1,11 +1,13 @@
 """τ̂ = H m."""
 
+from typing import Any
+
 import numpy as np
 
 from controllerd import settings
 from controllerd.compiled import Array, kernel
 from controllerd.errors import BadInput
-from controllerd.myoprocessors.base import Example, Myoprocessor, Shape
+from controllerd.myoprocessors.base import Myoprocessor, Problem, Shape
 
 
 class Linear(Myoprocessor):
@@ -14,29 +16,26 @@ class Linear(Myoprocessor):
         """H: a row for each torque, a column for each muscle."""
 
     def __init__(self, settings: Settings, shape: Shape, rate_hz: float) -> None:
-        self._gains = gain_matrix(settings.gains_nm, shape)
+        self._gains = shaped("gains_nm", settings.gains_nm, shape.torques, shape.muscles)
 
     @classmethod
-    def fit(cls, examples: list[Example]) -> Settings:
-        envelopes, torques = measured_rows(examples)
+    def fit(cls, problem: Problem) -> Settings:
+        envelopes, _, torques = problem.measured()
         return cls.Settings(gains_nm=np.linalg.lstsq(envelopes, torques)[0].T.tolist())
 
     def run(self, envelopes: Array, angles: Array, torques: Array) -> None:
         mix(self._gains, envelopes, torques)
 
 
-def gain_matrix(gains: list[list[float]], shape: Shape) -> Array:
-    if [len(row) for row in gains] != [shape.muscles] * shape.torques:
-        raise BadInput(f"gains_nm must have {shape.torques} rows of {shape.muscles} values")
-    return np.array(gains, float)
-
-
-def measured_rows(examples: list[Example]) -> tuple[Array, Array]:
-    """Envelopes and torques of all trials, wherever every torque is known."""
-    envelopes = np.vstack([example.envelopes for example in examples])
-    torques = np.vstack([example.torques for example in examples])
-    known = np.isfinite(torques).all(axis=1)
-    return envelopes[known], torques[known]
+def shaped(name: str, values: Any, *shape: int) -> Array:
+    """A parameter as an array. Kernels do not check their indices, so this must."""
+    try:
+        array = np.array(values, float)
+        if array.shape == shape or array.size == 0 == np.prod(shape):
+            return array.reshape(shape)
+    except ValueError:
+        pass
+    raise BadInput(f"{name} must have {' × '.join(map(str, shape))} values")
 
 
 @kernel

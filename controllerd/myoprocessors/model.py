@@ -1,26 +1,30 @@
 """The model file: one person's EMG processing, levels and fitted parameters."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from controllerd import plugins
-from controllerd.compiled import Array
-from controllerd.dsp.envelope import Chain, Envelope
+from controllerd.dsp.chain import Chain
+from controllerd.dsp.ecg import TAPS
+from controllerd.dsp.envelope import Envelope
+from controllerd.dsp.levels import Drift
 from controllerd.errors import BadInput
-from controllerd.files.output import atomically
+from controllerd.files.output import atomically, check_output
 from controllerd.files.text import read_text
 from controllerd.hal import units
+from controllerd.mechanics.reference_torque import Arm
 from controllerd.myoprocessors.base import Myoprocessor, Shape
 from controllerd.settings import Name, Settings, validated
 
 FORMAT = "controllerd-model"
 VERSION = 1
-MAX_MB = 1
-MAX_MUSCLES = 64
+MAX_MB = 16
+MAX_MUSCLES = 128
 
 
 class Source(Settings):
@@ -37,34 +41,100 @@ class Muscle(Source):
 
     @model_validator(mode="after")
     def _mvc_is_above_rest(self) -> Self:
-        if not self.mvc - self.rest > 1e-12:
+        if not self.mvc - self.rest > 1e-30:
             raise ValueError(f"the MVC of {self.name!r} is not above its rest; calibrate again")
         return self
 
 
-class Model(Settings):
-    format: Literal["controllerd-model"] = "controllerd-model"
-    version: Literal[1] = 1
-    kind: str
-    simulated: bool = False
+class Ecg(Source):
+    taps: list[Annotated[list[float], Field(min_length=TAPS, max_length=TAPS)]]
+    """For each muscle, how the heartbeat shows in it."""
+
+
+class Reference(Settings):
+    """Where there are no torque columns: how to work the torque out."""
+
+    arm: Arm
+    angles: list[Source]
+    forces: list[Source]
+    fit_angle: bool = False
+
+    @model_validator(mode="after")
+    def _columns_suffice(self) -> Self:
+        if len(self.angles) not in ((1,) if self.fit_angle else (1, 2)):
+            raise ValueError(
+                "give --angle the elbow's column; with --force, shoulder,elbow will do"
+            )
+        if len(self.forces) != (0 if self.fit_angle else 2):
+            raise ValueError("give --force two columns: forward, then up")
+        return self
+
+    @property
+    def torques(self) -> list[Source]:
+        return [Source(name=joint) for joint in ("shoulder", "elbow")[-len(self.angles) :]]
+
+
+class Finding(Settings):
+    """From the sanity check of a fit."""
+
+    check: str
+    detail: str
+    unsafe: bool = False
+
+
+class Processing(Settings):
+    """From electrodes to normalised envelopes."""
+
     chain: Chain | None
     """None if the model reads normalised envelopes in place of raw EMG."""
     muscles: list[Muscle] = Field(min_length=1, max_length=MAX_MUSCLES)
-    angles: list[Source] = Field([], max_length=32)
-    torques: list[Source] = Field(min_length=1, max_length=32)
-    parameters: dict[str, Any]
-    scores: dict[str, Any] = {}
-
-    @model_validator(mode="after")
-    def _names_differ(self) -> Self:
-        for group in (self.muscle_names, self.angle_names, self.torque_names):
-            if len(set(group)) < len(group):
-                raise ValueError(f"a channel is named twice in {group}; name each once")
-        return self
+    drift: Drift | None = None
+    ecg: Ecg | None = None
 
     @property
     def muscle_names(self) -> list[str]:
         return [muscle.name for muscle in self.muscles]
+
+    @property
+    def electrodes(self) -> list[Source]:
+        """The muscles, then any ECG."""
+        return [*self.muscles, self.ecg] if self.ecg else list(self.muscles)
+
+    @property
+    def emg_unit(self) -> str:
+        return units.VOLT if self.chain else units.RATIO
+
+    def envelope(self, rate_hz: float) -> Envelope:
+        levels = [(muscle.rest, muscle.mvc) for muscle in self.muscles]
+        rest, mvc = np.transpose(levels + [(0.0, np.inf)] * bool(self.ecg))
+        taps = np.array(self.ecg.taps) if self.ecg else None
+        return Envelope(self.chain, rate_hz, rest, mvc, self.drift, taps)
+
+
+class Model(Processing):
+    format: Literal["controllerd-model"] = "controllerd-model"
+    version: Literal[1] = 1
+    kind: str
+    simulated: bool = False
+    angles: list[Source] = Field([], max_length=32)
+    torques: list[Source] = Field(min_length=1, max_length=32)
+    reference: Reference | None = None
+    scores: dict[str, Any] = {}
+    findings: list[Finding] = []
+    parameters: dict[str, Any]
+
+    @model_validator(mode="after")
+    def _channels_agree(self) -> Self:
+        for group in (self.electrode_names, self.angle_names, self.torque_names):
+            if len(set(group)) < len(group):
+                raise ValueError(f"a channel is named twice in {group}; name each once")
+        if self.ecg and len(self.ecg.taps) != len(self.muscles):
+            raise ValueError("ecg.taps must have a row for each muscle")
+        return self
+
+    @property
+    def electrode_names(self) -> list[str]:
+        return [electrode.name for electrode in self.electrodes]
 
     @property
     def angle_names(self) -> list[str]:
@@ -75,8 +145,9 @@ class Model(Settings):
         return [torque.name for torque in self.torques]
 
     @property
-    def emg_unit(self) -> str:
-        return units.VOLT if self.chain else units.RATIO
+    def hazards(self) -> list[str]:
+        """Why it should not drive a robot."""
+        return [finding.detail for finding in self.findings if finding.unsafe]
 
     def myoprocessor(self, rate_hz: float) -> Myoprocessor:
         kind = plugins.load("myoprocessor", self.kind)
@@ -84,17 +155,19 @@ class Model(Settings):
         return kind(validated(kind.Settings, self.parameters, "parameters"), shape, rate_hz)
 
     def save(self, path: Path) -> None:
+        text = json.dumps({"format": FORMAT, "version": VERSION} | self.model_dump(), indent=1)
+        if len(text) > MAX_MB * 1e6:
+            raise BadInput(f"the model would pass {MAX_MB} MB; choose fewer muscles or coordinates")
         with atomically(path) as file:
-            file.write(self.model_dump_json(indent=2) + "\n")
+            file.write(text + "\n")
 
 
-def envelope_of(chain: Chain | None, muscles: list[Muscle], rate_hz: float) -> Envelope:
-    levels: Array = np.array([[muscle.rest, muscle.mvc] for muscle in muscles])
-    return Envelope(chain, rate_hz, levels[:, 0], levels[:, 1])
+def check_model_output(path: Path, inputs: Sequence[Path]) -> None:
+    check_output(path, inputs, lambda start: f'"{FORMAT}"' in start)
 
 
-def load_model(path: Path) -> Model:
-    text = read_text(path, MAX_MB)
+def load_model(path: Path, max_mb: float = MAX_MB) -> Model:
+    text = read_text(path, max_mb)
     try:
         data = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -9,9 +9,8 @@ from scipy.optimize import minimize
 
 from controllerd import settings
 from controllerd.compiled import Array, kernel
-from controllerd.errors import BadInput
-from controllerd.myoprocessors.base import Example, Myoprocessor, Shape
-from controllerd.myoprocessors.linear import gain_matrix, measured_rows, mix
+from controllerd.myoprocessors.base import Myoprocessor, Problem, Shape
+from controllerd.myoprocessors.linear import shaped
 
 SHAPE_BOUNDS = (-3.0, -1e-6)
 STARTS = (-0.3, -1.5, -2.7)
@@ -25,29 +24,28 @@ class NLMap(Myoprocessor):
         """A, for each muscle. It is never positive, so that m > 1 saturates."""
 
     def __init__(self, settings: Settings, shape: Shape, rate_hz: float) -> None:
-        if len(settings.shape_factors) != shape.muscles:
-            raise BadInput(f"shape_factors must have {shape.muscles} values")
-        self._gains = gain_matrix(settings.gains_nm, shape)
-        self._factors = np.array(settings.shape_factors, float)
-        self._activations: Array = np.empty((1, shape.muscles))
+        self._gains = shaped("gains_nm", settings.gains_nm, shape.torques, shape.muscles)
+        self._factors = shaped("shape_factors", settings.shape_factors, shape.muscles)
 
     @classmethod
-    def fit(cls, examples: list[Example]) -> Settings:
+    def fit(cls, problem: Problem) -> Settings:
         """For given A the best H is a linear fit, so the search is over A alone."""
-        envelopes, torques = measured_rows(examples)
+        envelopes, _, torques = problem.measured()
         # The cost can have several minima: scout on a sample, and finish the best on everything.
         rows = np.random.default_rng(0).permutation(len(envelopes))[:SCOUT_ROWS]
         starts = (np.full(envelopes.shape[1], start) for start in STARTS)
         scouted = [_search(start, envelopes[rows], torques[rows]) for start in starts]
         best = min(scouted, key=lambda found: _cost_and_gradient(found, envelopes, torques)[0])
         factors = _search(best, envelopes, torques)
+        steepest = np.flatnonzero(factors < SHAPE_BOUNDS[0] + 1e-3)
+        problem.at_bound.extend(
+            f"shape of {name}" for n, name in enumerate(problem.muscles) if n in steepest
+        )
         gains = np.linalg.lstsq(activations(factors, envelopes), torques)[0]
         return cls.Settings(gains_nm=gains.T.tolist(), shape_factors=factors.tolist())
 
     def run(self, envelopes: Array, angles: Array, torques: Array) -> None:
-        if len(envelopes) != len(self._activations):
-            self._activations = np.empty(envelopes.shape)
-        _run(self._factors, self._gains, envelopes, self._activations, torques)
+        _run(self._factors, self._gains, envelopes, torques)
 
 
 def activations(factors: Array, envelopes: Array) -> Array:
@@ -82,15 +80,25 @@ def _cost_and_gradient(factors: Array, envelopes: Array, torques: Array) -> tupl
 
 
 @kernel
-def _activate(factors: Array, envelopes: Array, out: Array) -> None:
-    for muscle in range(len(factors)):
-        factor = min(factors[muscle], -1e-12)  # at A = 0 the curve is the straight line a = m
-        full = math.expm1(factor)
-        for n in range(len(envelopes)):
-            out[n, muscle] = math.expm1(factor * envelopes[n, muscle]) / full
+def curve(factor: float, m: float) -> float:
+    """The curve, before it is divided by its value at m = 1. At A = 0 it is a straight line."""
+    return math.expm1(factor * m) if factor < -1e-12 else m
 
 
 @kernel
-def _run(factors: Array, gains: Array, envelopes: Array, scratch: Array, torques: Array) -> None:
-    _activate(factors, envelopes, scratch)
-    mix(gains, scratch, torques)
+def _activate(factors: Array, envelopes: Array, out: Array) -> None:
+    for muscle in range(len(factors)):
+        full = curve(factors[muscle], 1.0)
+        for n in range(len(envelopes)):
+            out[n, muscle] = curve(factors[muscle], envelopes[n, muscle]) / full
+
+
+@kernel
+def _run(factors: Array, gains: Array, envelopes: Array, torques: Array) -> None:
+    torques[:, :] = 0.0
+    for muscle in range(len(factors)):
+        full = curve(factors[muscle], 1.0)
+        for n in range(len(envelopes)):
+            activation = curve(factors[muscle], envelopes[n, muscle]) / full
+            for joint in range(len(gains)):
+                torques[n, joint] += gains[joint, muscle] * activation

@@ -4,13 +4,13 @@ import itertools
 
 import numpy as np
 
+from controllerd.calibration.electrodes import Electrodes
 from controllerd.calibration.fit import Calibration
 from controllerd.calibration.recording import Recording
 from controllerd.compiled import Array
 from controllerd.errors import BadInput, Failure
 from controllerd.hal import Stream
-from controllerd.mechanics.anthropometry import arm_links
-from controllerd.mechanics.reference_torque import human_torque
+from controllerd.mechanics.reference_torque import Arm, smoothed
 from controllerd.myoprocessors.model import Model, Source
 from controllerd.protocols.simulated_rig import SimulatedRig, with_simulator
 from controllerd.runtime.profile import Profile
@@ -25,6 +25,11 @@ MVC_POSE = (0.7, 1.2)
 
 
 def calibrate_simulated(profile: Profile) -> Model:
+    calibration, trials = record_calibration(profile)
+    return calibration.run(trials).model_copy(update={"simulated": True})
+
+
+def record_calibration(profile: Profile) -> tuple[Calibration, list[Recording]]:
     """Rest, trackings in a viscous field, and maximal pushes with the arm clamped."""
     profile = with_simulator(profile, take=TAKE)
     assert profile.simulation is not None
@@ -38,7 +43,8 @@ def calibrate_simulated(profile: Profile) -> Model:
     rest = _record(simulated, "rest", REST_S)
     simulated.select(MODE)
     wearer.begin(tasks.wander(np.random.default_rng(TAKE)))
-    trials = [_record(simulated, f"tracking {n + 1}", TRACKING_S) for n in range(TRACKINGS)]
+    seconds = TRACKING_S + int(profile.emg.chain.settle_s)
+    trials = [_record(simulated, f"tracking {n + 1}", seconds) for n in range(TRACKINGS)]
     if simulated.faults:
         raise Failure(
             f"the simulated calibration broke a limit ({simulated.faults[0]}); "
@@ -51,12 +57,10 @@ def calibrate_simulated(profile: Profile) -> Model:
     wearer.begin(itertools.cycle(pushes))
     mvc = _record(simulated, "MVC", round(sum(push.reach_s for push in pushes)))
 
-    muscles, torques = (
-        [Source(name=name) for name in names] for names in (rig.muscles, rig.joints)
-    )
-    kind, chain = profile.simulation.myoprocessor, profile.emg.chain
-    model = Calibration(kind, chain, muscles, torques, rest=rest, mvc=mvc).run(trials)
-    return model.model_copy(update={"simulated": True})
+    muscles, joints = ([Source(name=name) for name in names] for names in (rig.muscles, rig.joints))
+    electrodes = Electrodes(profile.emg.chain, muscles, rest, mvc)
+    arm = Arm(height_m=rig.height_m, mass_kg=rig.mass_kg)
+    return Calibration(profile.simulation.myoprocessor, electrodes, joints, joints, arm=arm), trials
 
 
 def _calibration_rig(profile: Profile) -> Profile:
@@ -82,8 +86,13 @@ def _record(simulated: SimulatedRig, name: str, seconds: int) -> Recording:
     emg, ticks = (np.vstack(kept) for kept in blocks)
 
     angle, interaction = (ticks[:, controller.signals.slots(g)] for g in ("angle", "interaction"))
-    torque = human_torque(arm_links(rig.height_m, rig.mass_kg), angle, interaction, rig.rate_hz)
+    torque = Arm(height_m=rig.height_m, mass_kg=rig.mass_kg).torque(angle, rig.rate_hz)
+    torque -= smoothed(interaction, rig.rate_hz)
     time = emg[:, -1]
-    on_emg_clock = np.column_stack([np.interp(time, ticks[:, -1], joint) for joint in torque.T])
-    values, no_angles = emg[:, controller.muscles.columns], np.empty((len(time), 0))
-    return Recording(name, streams[0].rate_hz, time, values, no_angles, on_emg_clock)
+    angle, torque = (
+        np.column_stack([np.interp(time, ticks[:, -1], joint) for joint in values.T])
+        for values in (angle, torque)
+    )
+    return Recording(
+        name, streams[0].rate_hz, time, emg[:, controller.muscles.columns], angle, torque
+    )

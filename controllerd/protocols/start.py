@@ -17,6 +17,7 @@ class Play:
     trial: Path
     columns: str | None = None
     rate_hz: float | None = None
+    degrees: bool = False
 
 
 def check_mode(profile: Profile, mode: str | None) -> None:
@@ -47,7 +48,9 @@ def _player(play: Play, rig: Rig, model: Model | None) -> Driver:
         "trial": str(play.trial),
         "columns": play.columns,
         "rate_hz": play.rate_hz,
+        "degrees": play.degrees,
+        "angles": {a.name: a.file for a in model.angles} if model and not rig.joints else {},
         "envelope": model is not None and model.chain is None,
-        "files": {m.name: m.file for m in model.muscles if m.file} if model else {},
+        "files": {m.name: m.file for m in model.electrodes if m.file} if model else {},
     }
     return make_driver(DeviceSection.model_validate(settings), rig, "--play")

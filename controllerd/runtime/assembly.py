@@ -28,7 +28,7 @@ from controllerd.settings import validated
 
 
 def rig_of(profile: Profile, model: Model | None) -> Rig:
-    muscles = profile.emg.muscles or (model.muscle_names if model else [])
+    muscles = profile.emg.muscles or (model.electrode_names if model else [])
     if not muscles:
         raise BadInput(f"{profile.name} takes its muscles from a model; pass --model FILE")
     return profile.rig(muscles)

@@ -14,6 +14,8 @@ from controllerd.safety.state_machine import Alarm, State
 
 MAX_MARK = 1000
 MAX_FADING = 2
+MAX_LOAD_MB = 2
+"""Parsing holds the interpreter, and so the tick, for a few milliseconds a megabyte."""
 SILENT_S = 0.5
 RECHECK_S = 0.02
 
@@ -102,7 +104,12 @@ class Commands:
     async def load(self, path: str) -> None:
         muscles = self._controller.muscles
         async with self._change():
-            muscles.use(await asyncio.to_thread(lambda: muscles.prepare(load_model(Path(path)))))
+            prepared = await asyncio.to_thread(
+                lambda: muscles.prepare(load_model(Path(path), MAX_LOAD_MB))
+            )
+            if self._supervisor.uses_emg:
+                muscles.check_fit_to_assist(prepared.model)
+            muscles.use(prepared)
             self._controller.events.add("load", path=path)
 
     async def reset(self) -> None:

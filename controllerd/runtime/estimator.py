@@ -1,21 +1,23 @@
-"""One model, running on the rig's EMG stream."""
+"""One model, running on the rig's EMG stream: once for each sample, just as `predict` does."""
 
 import numpy as np
 
 from controllerd.compiled import Array, Indices, Records, kernel
-from controllerd.dsp.envelope import Envelope, envelope_step
+from controllerd.dsp.envelope import Envelope, envelop
 from controllerd.dsp.quality import GOOD, judge
 from controllerd.hal import Stream, units
-from controllerd.myoprocessors.model import Model, envelope_of
+from controllerd.myoprocessors.model import Model
 from controllerd.runtime.profile import EmgSection
 
 UNCALIBRATED_MVC_V = 1e-3
+BATCH = 64
 
 
 class Estimator:
     """Envelopes, verdicts and torques, in the model's order and in arrays of its own.
 
     A new one can thus catch up with the stream off the tick, while the old one still serves.
+    `angles` has a row for each of the model's: its column in the stream or −1, and else its joint.
     """
 
     def __init__(
@@ -24,67 +26,91 @@ class Estimator:
         emg: EmgSection,
         stream: Stream,
         columns: list[int],
-        tick_rate_hz: float,
+        angles: Indices,
+        joint_angles: Array,
     ) -> None:
-        self.stream, self.consumed = stream, 0
-        raw = stream.channels[columns[0]].unit == units.VOLT
-        count = len(columns)
+        self.stream, self.consumed, self.samples = stream, 0, 0
+        raw, count = stream.channels[columns[0]].unit == units.VOLT, len(columns)
         if model:
-            envelope = envelope_of(model.chain, model.muscles, stream.rate_hz)
+            envelope = model.envelope(stream.rate_hz)
         else:
             mvc = np.full(count, UNCALIBRATED_MVC_V if raw else 1.0)
             envelope = Envelope(emg.chain if raw else None, stream.rate_hz, np.zeros(count), mvc)
+        self.settle_s = envelope.settle_s
         self.monitors = emg.quality.monitors(count, stream.rate_hz, raw)
-        self.envelopes = np.zeros((1, count))
-        self.angles = np.zeros((1, len(model.angles) if model else 0))
-        self.torques = np.zeros((1, len(model.torques) if model else 0))
-        self._myoprocessor = model.myoprocessor(tick_rate_hz) if model else None
+        self.myoprocessor = model.myoprocessor(stream.rate_hz) if model else None
+        widths = (len(model.muscles), len(angles), len(model.torques)) if model else (count, 0, 0)
+        batch = [np.zeros((BATCH, width)) for width in widths]
+        self._batches = [tuple(part[:rows] for part in batch) for rows in range(BATCH + 1)]
+        self.envelopes, self.torques = np.zeros((1, count)), batch[2][0]
+        self._last_torques = list(batch[2])
         self._arguments = (
             np.array(columns, np.int64),
-            envelope.sos,
-            envelope.rectify_after,
-            envelope.state,
-            envelope.levels,
+            angles,
+            joint_angles,
+            np.full(len(angles), np.nan),
             self.monitors,
             self.envelopes,
+            *batch[:2],
+            *envelope.arguments,
         )
-        self.newest_time = -np.inf
-        self.all_good = True
+        self.newest_time, self.all_good, self.error = -np.inf, True, ""
+        self._take(0)  # compiles it
         self.update()
-        self.estimate()
 
     def update(self) -> None:
         """Take in the samples that have arrived."""
         written = self.stream.written
-        self.all_good, self.newest_time = _consume(
-            self.stream.ring, self.consumed, written, *self._arguments
-        )
-        self.consumed = written
+        self.consumed = max(self.consumed, written - len(self.stream.ring))
+        while self.consumed < written:
+            self._take(min(written - self.consumed, BATCH))
 
-    def estimate(self) -> None:
-        if self._myoprocessor:
-            self._myoprocessor.run(self.envelopes, self.angles, self.torques)
+    def _take(self, rows: int) -> None:
+        self.all_good, self.newest_time = _consume(
+            self.stream.ring, self.consumed, rows, *self._arguments
+        )
+        self.consumed += rows
+        self.samples += rows
+        if self.myoprocessor:
+            self.torques = self._last_torques[rows - 1]
+            try:
+                self.myoprocessor.run(*self._batches[rows])
+            except Exception as error:
+                self.torques[:], self.error = np.nan, repr(error)
 
 
 @kernel
 def _consume(
     ring: Array,
-    consumed: int,
-    written: int,
+    start: int,
+    rows: int,
     columns: Indices,
-    sos: Array,
-    rectify_after: int,
-    state: Array,
-    levels: Records,
+    angle_places: Indices,
+    joint_angles: Array,
+    pose: Array,
     monitors: Records,
+    newest: Array,
     envelopes: Array,
+    angles: Array,
+    *chain: Array,
 ) -> tuple[bool, float]:
-    for n in range(max(consumed, written - len(ring)), written):
+    for n in range(rows):
+        sample = ring[(start + n) % len(ring)]
         for c in range(len(columns)):
-            x = ring[n % len(ring), columns[c]]
-            envelopes[0, c] = envelope_step(sos, rectify_after, state, levels, c, x)
-            judge(monitors[c], x, envelopes[0, c])
+            newest[0, c] = sample[columns[c]]
+        envelop(newest, *chain)
+        for c in range(len(columns)):
+            judge(monitors[c], sample[columns[c]], newest[0, c])
+        for c in range(envelopes.shape[1]):
+            envelopes[n, c] = newest[0, c]
+        for a in range(len(pose)):
+            if angle_places[a, 0] >= 0:
+                pose[a] = sample[angle_places[a, 0]]
+            else:  # a burst of EMG must not see the joint jump
+                goal = joint_angles[angle_places[a, 1]]
+                pose[a] = goal if np.isnan(pose[a]) else pose[a] + (goal - pose[a]) / (rows - n)
+            angles[n, a] = pose[a]
     all_good = True
     for c in range(len(columns)):
         all_good = all_good and monitors[c].verdict == GOOD
-    return all_good, ring[(written - 1) % len(ring), -1]
+    return all_good, ring[(start + rows - 1) % len(ring), -1]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllerd.compiled import Array, Indices, kernel
-from controllerd.dsp.envelope import SETTLE_S
+from controllerd.dsp.chain import SETTLE_S
 from controllerd.dsp.quality import GOOD, VERDICTS
 from controllerd.errors import BadInput, listed
 from controllerd.hal import Channel, Rig, Stream, units
@@ -18,7 +18,7 @@ from controllerd.runtime.profile import Profile
 from controllerd.runtime.sensors import locate
 from controllerd.safety.state_machine import Alarm
 
-EMG_GROUPS = ("envelope", "estimate", "intent")
+EMG_GROUPS = ("envelope", "estimate", "intent", "muscle_force")
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,9 @@ class Prepared:
     model: Model | None
     estimator: Estimator
     muscles: Indices
-    angles: Indices
     torques: Indices
+    forces: Indices
+    """For each published force, the model's muscle, or −1."""
 
 
 class Muscles:
@@ -47,57 +48,90 @@ class Muscles:
     ) -> None:
         self._emg, self._rig, self._angle = profile.emg, rig, signals["angle"]
         self.stream, self.columns = _find_emg(streams, rig)
-        self._torque_names = rig.joints or (model.torque_names if model else ())
+        self._torque_names = rig.joints if rig.actuators or not model else model.torque_names
         self._envelope = signals.add("envelope", units.RATIO, rig.muscles)
         self._estimate = signals.add("estimate", units.NEWTON_METRE, self._torque_names)
         self._intent = signals.add("intent", units.NEWTON_METRE, self._torque_names)
         self._health = signals.add_channels(
             [Channel("emg_ok", units.RATIO), Channel("emg_age", units.SECOND)]
         )
+        own = model.myoprocessor(self.stream.rate_hz).muscle_names if model else ()
+        self._force_names = profile.emg.muscle_forces or own
+        self._forces = signals.add("muscle_force", units.NEWTON, self._force_names)
+        self._allow_unsafe = profile.safety.allow_unsafe_model
         self._held = self._intent.copy()
         self._fade_step = 1 / rig.ticks(profile.safety.fade_ms / 1000)
         self._max_age = profile.emg.max_age_ms / 1000
-        self._settled_at = round(SETTLE_S * self.stream.rate_hz)
-        self._model_error = ""
         self._stale = True
         self.good = False
         self.use(self.prepare(model))
 
     def prepare(self, model: Model | None) -> Prepared:
         """Check a model against the rig and warm it up. Safe to call from another thread."""
-        muscles, angles, torques = list(range(len(self.columns))), [], []
+        muscles, torques = list(range(len(self.columns))), []
         if model:
             if model.emg_unit != self.stream.channels[self.columns[0]].unit:
                 wants = "raw EMG" if model.chain else "normalised envelopes"
                 raise BadInput(f"the model reads {wants}, and this rig gives the other kind")
-            muscles = _places("muscles", model.muscle_names, self._rig.muscles)
-            torques = _places("torques", model.torque_names, self._torque_names)
-            if model.angles:
-                angles = _places("angles", model.angle_names, self._rig.joints)
+            muscles = _places("muscles", model.electrode_names, self._rig.muscles)
+            names = [
+                n if n in self._torque_names else n.removesuffix("_moment")
+                for n in model.torque_names
+            ]
+            torques = _places("torques", names, self._torque_names)
+        angles = np.array(
+            [self._find_angle(a) for a in model.angle_names] if model else [], np.int64
+        )
         columns = [self.columns[place] for place in muscles]
-        estimator = Estimator(model, self._emg, self.stream, columns, self._rig.rate_hz)
+        estimator = Estimator(
+            model, self._emg, self.stream, columns, angles.reshape(-1, 2), self._angle
+        )
+        own = list(estimator.myoprocessor.muscle_names) if estimator.myoprocessor else []
+        forces = [own.index(name) if name in own else -1 for name in self._force_names]
         return Prepared(
-            model, estimator, *(np.array(p, np.int64) for p in (muscles, angles, torques))
+            model, estimator, *(np.array(p, np.int64) for p in (muscles, torques, forces))
         )
 
+    def check_fit_to_assist(self, model: Model | None) -> None:
+        if model is None:
+            raise BadInput(
+                "a mode that uses EMG needs a model of this person; make one with `calibrate`, "
+                "then pass it to --model or `load`"
+            )
+        if model.hazards and not self._allow_unsafe:
+            raise BadInput(
+                f"the model is refused for assistance: {model.hazards[0]}. To use it all the same, "
+                "start with --set safety.allow_unsafe_model=true"
+            )
+
+    def _find_angle(self, name: str) -> tuple[int, int]:
+        """Its column in the EMG's stream, or else its joint."""
+        if (pose := Channel(f"pose.{name}", units.RADIAN)) in self.stream.channels:
+            return self.stream.channels.index(pose), -1
+        if name not in self._rig.joints:
+            raise BadInput(
+                f"the model needs the angle {name!r}, and the rig's joints are "
+                f"{listed(self._rig.joints) or 'none'}; add it to [joints], or calibrate without it"
+            )
+        return -1, self._rig.joints.index(name)
+
     def use(self, prepared: Prepared) -> None:
+        _pick(np.empty(0), prepared.forces[:0], self._forces)  # compiles it
         self.model, self.estimator, self._prepared = prepared.model, prepared.estimator, prepared
         self._held[:] = self._intent
         self._trust = 0.0
 
     @property
     def settled(self) -> bool:
-        return self.estimator.consumed >= self._settled_at
+        return (
+            self.estimator.samples >= max(SETTLE_S, self.estimator.settle_s) * self.stream.rate_hz
+        )
 
     def update(self, now: float) -> None:
         estimator, places = self.estimator, self._prepared
         estimator.update()
-        if len(places.angles):
-            estimator.angles[0] = self._angle[places.angles]
-        try:
-            estimator.estimate()
-        except Exception as error:
-            estimator.torques[:], self._model_error = np.nan, repr(error)
+        if len(places.forces) and estimator.myoprocessor:
+            _pick(estimator.myoprocessor.muscle_forces, places.forces, self._forces)
         age = now - estimator.newest_time
         self._stale = not age <= self._max_age
         usable = estimator.all_good and not self._stale
@@ -126,7 +160,7 @@ class Muscles:
             same = [c for c in bad if verdicts[c] == verdicts[bad[0]]]
             names = listed(self._rig.muscles[self._prepared.muscles[c]] for c in same)
             return Alarm(f"emg_{VERDICTS[verdicts[bad[0]]]}", f"check the electrodes of {names}")
-        return Alarm("estimate_failed", self._model_error or "the model's output is not finite")
+        return Alarm("estimate_failed", self.estimator.error or "the model's output is not finite")
 
 
 def _find_emg(streams: Mapping[str, Stream], rig: Rig) -> tuple[Stream, list[int]]:
@@ -165,8 +199,8 @@ def _share_out(
         envelope[muscle_places[n]] = envelopes[0, n]
     good = trust > 0
     for n in range(len(torque_places)):
-        finite = math.isfinite(torques[0, n])
-        estimate[torque_places[n]] = torques[0, n] if finite else 0.0
+        finite = math.isfinite(torques[n])
+        estimate[torque_places[n]] = torques[n] if finite else 0.0
         good = good and finite
     for j in range(len(intent)):
         if good:
@@ -174,3 +208,9 @@ def _share_out(
         else:
             held[j] = intent[j]
     return good
+
+
+@kernel
+def _pick(values: Array, places: Indices, out: Array) -> None:
+    for n in range(len(places)):
+        out[n] = values[places[n]] if places[n] >= 0 and math.isfinite(values[places[n]]) else 0.0

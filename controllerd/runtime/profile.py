@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from controllerd.dsp.envelope import Chain
+from controllerd.dsp.chain import Chain
 from controllerd.dsp.kalman import Kalman
 from controllerd.dsp.quality import Quality
 from controllerd.errors import suggest
@@ -51,6 +51,7 @@ class WearerSection(Settings):
 
 class EmgSection(Settings):
     muscles: list[Name] = Field([], max_length=MAX_MUSCLES, description="By default, the model's")
+    muscle_forces: list[Name] = Field([], description="To publish; by default, the model's")
     max_age_ms: float = Field(100.0, gt=0, le=1000)
     chain: Chain = Chain()
     quality: Quality = Quality()

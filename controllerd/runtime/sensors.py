@@ -9,6 +9,8 @@ from controllerd.errors import BadInput, listed
 from controllerd.hal import Channel, Rig, Stream, units
 from controllerd.hal.signals import Signals
 
+WITH_EMG = ("emg.", "pose.")
+"""These go to the myoprocessor. A pose is an angle that was recorded beside the EMG."""
 START_UP_S = 5.0
 """A sensor gets this long to deliver its first sample."""
 
@@ -37,7 +39,7 @@ def locate(streams: Mapping[str, Stream], wanted: Sequence[Channel]) -> list[tup
 class Sensors:
     def __init__(self, streams: Mapping[str, Stream], rig: Rig, signals: Signals) -> None:
         others = {
-            name: [channel for channel in stream.channels if not channel.name.startswith("emg.")]
+            name: [channel for channel in stream.channels if not channel.name.startswith(WITH_EMG)]
             for name, stream in streams.items()
         }
         self.channel_names = {name: [c.name for c in some] for name, some in others.items() if some}

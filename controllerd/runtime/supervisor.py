@@ -38,7 +38,7 @@ class Supervisor:
         self.halts = 0
         """Counts stops, faults and `idle`s, so that a command begun before one can stand down."""
         self.law_in_charge = False
-        self._uses_emg = False
+        self.uses_emg = False
         self._emg_was_good = True
         self._failed: Check | None = None
         self._standby: Law | None = None
@@ -61,7 +61,7 @@ class Supervisor:
                 failed.when_idle or self.law_in_charge or self.crossfade.outgoing
             ):
                 self.trip(self._checks.alarm(failed))
-        if not self._muscles.good and self._uses_emg:
+        if not self._muscles.good and self.uses_emg:
             self._degrade()
         if self._muscles.good != self._emg_was_good and self._muscles.settled:
             self._emg_was_good = self._muscles.good
@@ -72,11 +72,8 @@ class Supervisor:
         if name not in self.modes:
             raise BadInput(f"unknown mode {name!r}; {suggest(name, self.mode_names)}")
         mode = self.modes[name]
-        if mode.uses_emg and self._muscles.model is None:
-            raise BadInput(
-                f"the mode {name!r} needs a model of this person; make one with `calibrate`, "
-                "then pass it to --model or `load`"
-            )
+        if mode.uses_emg:
+            self._muscles.check_fit_to_assist(self._muscles.model)
         return mode
 
     def starting_up(self, mode: Mode) -> bool:
@@ -152,7 +149,7 @@ class Supervisor:
     def _enter(self, event: Event, mode: str, cause: Alarm | None) -> None:
         self.state, self.mode, self.cause = advance(self.state, event), mode, cause
         self.law_in_charge = self.state in (State.ACTIVE, State.DEGRADED)
-        self._uses_emg = self.law_in_charge and self.modes[mode].uses_emg
+        self.uses_emg = self.law_in_charge and self.modes[mode].uses_emg
         self.codes = (float(list(State).index(self.state)), float(self.mode_names.index(mode)))
         if cause:
             self._events.add(self.state.value, cause=cause.name, detail=cause.detail, mode=mode)

@@ -63,6 +63,7 @@ class SafeStateSettings(Settings):
 class SafetySettings(Settings):
     safe_state: SafeStateSettings | None = None
     fallback_mode: str = Field("transparent", description="Where bad EMG leads")
+    allow_unsafe_model: bool = False
     fade_ms: float = Field(400.0, ge=50, le=2000)
     debounce_ms: float = Field(20.0, ge=0, le=200)
     max_sensor_age_ms: float = Field(20.0, gt=0, le=500)

@@ -94,16 +94,6 @@ def _minimum_jerk(elapsed: float, duration: float) -> tuple[float, float, float]
 
 
 @kernel
-def _grasp(bare_arm: Records, load: float, arm: Records) -> None:
-    """Make `arm` the bare arm with a point mass in the hand."""
-    bare, fore = bare_arm[1], arm[1]
-    fore.mass = bare.mass + load
-    fore.com = (bare.mass * bare.com + load * bare.length) / fore.mass
-    about_elbow = bare.inertia + bare.mass * bare.com**2 + load * bare.length**2
-    fore.inertia = about_elbow - fore.mass * fore.com**2
-
-
-@kernel
 def _expect(weights: Array, cues: Array, cues_then: Array, felt: float) -> float:
     """Learn from the torque felt (normalised least mean squares), then predict from the plan.
 
@@ -142,7 +132,7 @@ def _plan(
     for j in range(2):
         now[PLAN + j], now[PLAN_SPEED + j] = joints[j].start + progress * way[j], speed * way[j]
     q, velocity = (now[PLAN], now[PLAN + 1]), (now[PLAN_SPEED], now[PLAN_SPEED + 1])
-    _grasp(bare_arm, now[LOAD], arm)
+    two_link.grasp(bare_arm, now[LOAD], arm)
     planned = (acceleration * way[0], acceleration * way[1])
     needed = two_link.inverse_dynamics(arm, q, velocity, planned)
     weight, loaded = two_link.gravity(bare_arm, q), two_link.gravity(arm, q)
@@ -191,7 +181,7 @@ def _act(
     for m in range(len(muscles)):
         muscles[m].wobble += math.sqrt(2 * rate) * noise[m] - rate * muscles[m].wobble
         now[DRIVE + m] *= max(0.0, 1 + MOTOR_NOISE * muscles[m].wobble)
-    _grasp(bare_arm, plan[LOAD], arm)
+    two_link.grasp(bare_arm, plan[LOAD], arm)
     anatomy.geometry(muscles, pair(q), pair(velocity), scratch[0])
     anatomy.geometry(muscles, (plan[PLAN], plan[PLAN + 1]), (0.0, 0.0), scratch[1])
     arrived = memory[(step - CONDUCTION_STEPS) % MEMORY_STEPS, DRIVE:]

@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
+import numpy as np
 from pydantic import Field
 
 from controllerd import hal
-from controllerd.files.sampled import sampled
+from controllerd.files.sampled import joint_angles, sampled
 from controllerd.files.trial import Trial
 from controllerd.hal import BadInput, Channel, Driver, Rig, Stream, listed, units
 
@@ -15,11 +16,13 @@ class Playback(Driver):
         trial: str
         columns: str | None = Field(None, description="One for each muscle; by default, by name")
         files: dict[str, str] = Field({}, description="For a muscle, the file that holds it")
+        angles: dict[str, str | None] = Field({}, description="To play too, each with its file")
+        degrees: bool = False
         envelope: bool = Field(False, description="The columns are normalised envelopes")
         rate_hz: float | None = Field(None, gt=0)
 
     def __init__(self, settings: Settings, rig: Rig) -> None:
-        trial = Trial(Path(settings.trial), settings.rate_hz)
+        trial = Trial(Path(settings.trial), settings.rate_hz, settings.degrees)
         advice = f"give --emg one column for each of: {listed(rig.muscles, most=64)}"
         if settings.columns:
             columns = trial.select(settings.columns)
@@ -32,8 +35,13 @@ class Playback(Driver):
                 raise BadInput(f"{error}. To play other columns, {advice}") from None
         unit = units.RATIO if settings.envelope else units.VOLT
         emg = sampled(columns, unit, settings.rate_hz)
-        self._samples, self._played = emg.values, 0
-        self._stream = Stream("emg", [Channel(f"emg.{m}", unit) for m in rig.muscles], emg.rate_hz)
+        angles = joint_angles(
+            [trial.find(*angle) for angle in settings.angles.items()], trial, emg.time
+        )
+        self._samples, self._played = np.hstack([emg.values, angles]), 0
+        channels = [Channel(f"emg.{muscle}", unit) for muscle in rig.muscles]
+        channels += [Channel(f"pose.{name}", units.RADIAN) for name in settings.angles]
+        self._stream = Stream("emg", channels, emg.rate_hz)
         self.streams = [self._stream]
         self._start: float | None = None
 

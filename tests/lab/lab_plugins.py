@@ -85,13 +85,14 @@ class Lever(Myoprocessor):
     class Settings(hal.Settings):
         gain_nm: float
 
-    uses_angles = True
+    uses_angles = "always"
 
     def __init__(self, settings, shape, rate_hz):
         self.gain = settings.gain_nm
 
     @classmethod
-    def fit(cls, examples):
+    def fit(cls, problem):
+        examples = problem.examples
         x = examples[0].envelopes[:, 0] * np.sin(examples[0].angles[:, 0])
         return cls.Settings(gain_nm=float(x @ examples[0].torques[:, 0] / (x @ x)))
 

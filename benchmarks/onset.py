@@ -1,0 +1,78 @@
+"""From EMG to command on the simulated wearer, each onset at 10 % of its slope's peak.
+
+The EMG's onset is taken from the neural drive that scales it, which has no noise and no delay, so
+the 14.5 ms of the amplifier and card count against us. The arm is clamped and force feedback is
+off, so that the command shows the EMG's path and not the force sensor's noise.
+"""
+
+import itertools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from benchmarks.harness import report
+from controllerd.compiled import Array
+from controllerd.dsp.chain import Chain
+from controllerd.myoprocessors.model import Model
+from controllerd.protocols.self_calibration import MVC_POSE, record_calibration
+from controllerd.protocols.simulated_rig import SimulatedRig
+from controllerd.runtime.profile_file import load_profile
+from controllerd.simulation import tasks
+
+PULSES, REST_MS, PULSE_MS, BEFORE_MS = 140, 1000, 400, 100
+QUICK = Chain(low_pass_hz=5, low_pass_order=2, band_pass_order=2)
+OPEN_LOOP: dict[str, Any] = {
+    f"transparent.{key}": 0 for key in ("kp", "ki_per_s", "friction_share")
+}
+OPEN_LOOP |= {"assist.damping_nm_s_rad": 0, "assist.dead_zone_nm": 0}
+
+
+def onset(values: Array) -> int:
+    slope = np.diff(values)
+    return int(np.argmax(slope > 0.1 * slope.max()))
+
+
+def delays_ms(model: Model) -> Array:
+    rig = SimulatedRig(
+        load_profile("exoskeleton", OPEN_LOOP | {"emg.chain": model.model_dump()["chain"]}), model
+    )
+    rig.world.wearer.begin(itertools.repeat(tasks.Move(MVC_POSE, 1.5, 1.0)))
+    rig.run(2)
+    rig.world.robot.clamped = True
+    rig.select("assist")
+    rest = tasks.Move(MVC_POSE, REST_MS / 1000, relaxed=True)
+    pushes = (
+        tasks.Move(MVC_POSE, PULSE_MS / 1000, push_nm=(nm, nm / 2))
+        for nm in np.random.default_rng(0).uniform(8, 20, PULSES + 1)
+    )
+    rig.world.wearer.begin(move for push in pushes for move in (rest, push))
+    delays = []
+    for _ in range(PULSES):
+        rig.run((REST_MS - BEFORE_MS) / 1000)
+        drive, command = np.empty((2, BEFORE_MS + PULSE_MS))
+        for ms in range(len(drive)):
+            drive[ms] = rig.world.wearer.drive(rig.world.steps - 1).sum()
+            rig.run(0.001)
+            command[ms] = rig.controller.command[0]
+        delays.append(onset(command) - onset(drive))
+    if rig.faults:
+        raise RuntimeError(rig.faults[0])
+    return np.array(delays)
+
+
+def main() -> None:
+    calibration, trials = record_calibration(load_profile("exoskeleton"))
+    quick = replace(calibration, electrodes=replace(calibration.electrodes, chain=QUICK))
+    results = []
+    for model in (calibration.run(trials), quick.run(trials)):
+        delays = delays_ms(model)
+        # An onset before the EMG's is noise, and counts as a miss.
+        slow = np.percentile(np.where(delays > 0, delays, PULSE_MS), 95, method="higher")
+        results.append((slow, np.mean([s["nrmse"] for s in model.scores["torques"].values()])))
+    (usual_ms, usual_error), (ms, error) = results
+    print(
+        f"Simulated, {PULSES} pulses; NLMap after an order-2, 5 Hz low-pass, beside order 4, 3 Hz"
+    )
+    report("95 % of onsets", f"{ms:.0f} ms, beside {usual_ms:.0f} ms", "≤ 30 ms", ms <= 30)
+    report("NRMSE", f"{error:.3f}, beside {usual_error:.3f}", "no worse", error <= usual_error)

@@ -1,0 +1,61 @@
+"""Figures for `compare`."""
+
+from collections.abc import Mapping, Sequence
+from typing import IO, Any
+
+from controllerd.errors import Failure
+
+try:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+except ImportError:
+    raise Failure("plots need matplotlib; install the [plots] extra, or drop -o") from None
+
+Rows = Sequence[Mapping[str, Any]]
+ERROR = "Cross-validated NRMSE (%)"
+# Column names are the user's text, not formulas.
+STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+
+
+def save(what: str, result: Mapping[str, Any], file: IO[bytes], form: str) -> None:
+    with rc_context(STYLE):
+        figure = Figure((7 if what == "models" else 11, 4.2), layout="constrained")
+        {"models": _models, "features": _features, "muscles": _muscles}[what](figure, result)
+        figure.savefig(file, format=form, dpi=150)
+
+
+def _bars(axes: Any, values: Mapping[str, float], label: str) -> None:
+    bars = axes.barh(list(values), [100 * value for value in values.values()], color="#3b75af")
+    axes.bar_label(bars, fmt="%.2f", padding=3)
+    axes.set(xlabel=label, xmargin=0.15)
+    axes.invert_yaxis()
+
+
+def _models(figure: Figure, result: Mapping[str, Any]) -> None:
+    _bars(figure.subplots(), {row["model"]: row["nrmse"] for row in result["rows"]}, ERROR)
+
+
+def _features(figure: Figure, result: Mapping[str, Any]) -> None:
+    rows: Rows = result["rows"]
+    panels = figure.subplots(1, 2, sharey=True)
+    titles = {"nrmse": "As the loop would have it", "nrmse_shifted": "With the delay taken out"}
+    for axes, (key, title) in zip(panels, titles.items(), strict=True):
+        for name in dict.fromkeys(row["feature"] for row in rows):
+            points = sorted((r["delay_ms"], 100 * r[key]) for r in rows if r["feature"] == name)
+            style = {"color": "black", "lw": 2.5} if name == "low-pass" else {"lw": 1}
+            axes.plot(*zip(*points, strict=True), "o-", markersize=3, label=name, **style)
+        axes.set(title=title, xlabel="Delay of the feature (ms)")
+    panels[0].set_ylabel(ERROR)
+    figure.legend(handles=panels[0].lines, loc="outside right upper", frameon=False)
+
+
+def _muscles(figure: Figure, result: Mapping[str, Any]) -> None:
+    left, right = figure.subplots(1, 2)
+    counts = [row["count"] for row in result["rows"]]
+    errors = [100 * row["nrmse"] for row in result["rows"]]
+    best = {count: errors[counts.index(count)] for count in sorted(set(counts))}
+    left.plot(counts, errors, ".", color="0.7", label="Each subset")
+    left.plot(list(best), list(best.values()), "o-", color="#3b75af", label="The best")
+    left.set(xlabel="Muscles", ylabel=ERROR, xticks=list(best))
+    left.legend(frameon=False)
+    _bars(right, result["gains"], "Mean fall in NRMSE when present (points)")

@@ -1,0 +1,193 @@
+"""Our own model: NLMap with activation dynamics, and gains that vary with the pose and speed.
+
+τ̂ = Σ w · aₖ · b, where aₖ is a muscle's activation after k lags, and b is 1, an angle or a speed.
+Every term has an activation in it, so silent muscles give no torque, and the task cannot be learnt
+from the movement alone. A muscle whose name tells its side of a joint may not, when held, pull for
+the other side. Angles and speeds saturate near the range that was fitted.
+"""
+
+import itertools
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from controllerd import settings
+from controllerd.compiled import Array, Records, kernel, records
+from controllerd.dsp.features import dot
+from controllerd.dsp.filters import lag, lag_weights
+from controllerd.myoprocessors import anatomy
+from controllerd.myoprocessors.base import Myoprocessor, Problem, Shape
+from controllerd.myoprocessors.linear import shaped
+from controllerd.myoprocessors.nlmap import curve
+from controllerd.myoprocessors.ridge import cross_validated_ridge
+from controllerd.settings import Positive
+
+LAGS_S = [0.03, 0.05, 0.1]
+SPEED_LAG_S = 0.02
+REACH = 1.2
+"""Of the fitted half-range of an angle; past that, it counts as being there."""
+LEAST_ANGLE_RAD, LEAST_SPEED_RAD_S = 0.1, 0.3
+"""Floors for the scales, so that a joint that was held still is not fitted on its noise."""
+SHAPES = (0.0, -3.0)
+MAX_CORNER_ANGLES = 6
+
+
+class Dynamic(Myoprocessor):
+    class Settings(settings.Settings):
+        shape_factor: float = Field(ge=-10, le=0)
+        lags_s: list[Annotated[float, Field(ge=1e-3)]] = Field(max_length=8)
+        centres_rad: list[float]
+        half_ranges_rad: list[Positive]
+        speeds_rad_s: list[Positive]
+        weights_nm: list[list[float]]
+        """For each torque: by muscle, then by lag, then 1, the angles and their speeds."""
+
+    uses_angles = "if given"
+    tracks_drift = True
+
+    def __init__(self, settings: Settings, shape: Shape, rate_hz: float) -> None:
+        self._factor, stages = settings.shape_factor, len(settings.lags_s) + 1
+        self._terms = shape.muscles * stages * (1 + 2 * shape.angles)
+        self._weights = shaped("weights_nm", settings.weights_nm, shape.torques, self._terms)
+        centre, half, speed = (
+            shaped(name, getattr(settings, name), shape.angles)
+            for name in ("centres_rad", "half_ranges_rad", "speeds_rad_s")
+        )
+        self.angle_ranges = dict(
+            enumerate(zip(centre - REACH * half, centre + REACH * half, strict=True))
+        )
+        self._state = (
+            np.array([lag_weights(1 / rate_hz, s) for s in (SPEED_LAG_S, *settings.lags_s)]),
+            records(shape.angles, centre=centre, half=half, speed=speed, last=np.nan, smooth=0.0),
+            np.full((shape.muscles, stages), np.nan),
+            np.ones(1 + 2 * shape.angles),
+        )
+        self._row = np.empty(self._terms)
+
+    @classmethod
+    def fit(cls, problem: Problem) -> Settings:
+        """Linear least squares. The shape and the ridge are chosen on stretches left out of it."""
+        envelopes, angles, torques = problem.measured()
+        speeds = np.vstack([np.diff(e.angles, axis=0) * e.rate_hz for e in problem.examples])
+        shape = Shape(envelopes.shape[1], angles.shape[1], torques.shape[1])
+        per_activation = 1 + 2 * shape.angles
+        unfitted = cls.Settings(
+            shape_factor=0.0,
+            lags_s=LAGS_S,
+            centres_rad=((angles.max(axis=0) + angles.min(axis=0)) / 2).tolist(),
+            half_ranges_rad=np.maximum(np.ptp(angles, axis=0) / 2, LEAST_ANGLE_RAD).tolist(),
+            speeds_rad_s=np.maximum(2 * speeds.std(axis=0), LEAST_SPEED_RAD_S).tolist(),
+            weights_nm=[[0.0] * shape.muscles * (len(LAGS_S) + 1) * per_activation] * shape.torques,
+        )
+        known = np.concatenate([np.isfinite(e.torques).all(axis=1) for e in problem.examples])
+        candidates, sides = [], _sign_constraints(problem, shape)
+        for factor in SHAPES:
+            trial = unfitted.model_copy(update={"shape_factor": factor})
+            terms = np.vstack(
+                [
+                    cls(trial, shape, e.rate_hz)._expand(e.envelopes, e.angles)
+                    for e in problem.examples
+                ]
+            )[known]
+            # A muscle that barely stirred must not be scaled up until its noise fits.
+            size = np.sqrt(np.mean(terms[:, ::per_activation] ** 2, axis=0))
+            size = np.maximum(size, 0.2 * np.median(size) + 1e-12).repeat(per_activation)
+            error, weights = cross_validated_ridge(terms / size, torques, [c / size for c in sides])
+            candidates.append(
+                (error, trial.model_copy(update={"weights_nm": (weights.T / size).tolist()}))
+            )
+        return min(candidates, key=lambda candidate: candidate[0])[1]
+
+    def run(self, envelopes: Array, angles: Array, torques: Array) -> None:
+        _run(envelopes, angles, torques, self._weights, self._row, self._factor, *self._state)
+
+    def _expand(self, envelopes: Array, angles: Array) -> Array:
+        terms = np.empty((len(envelopes), self._terms))
+        _expand_along(envelopes, angles, terms, self._factor, *self._state)
+        return terms
+
+
+def _sign_constraints(problem: Problem, shape: Shape) -> list[Array]:
+    """For each torque, rows C such that C w ≥ 0 keeps each known muscle on its side in every pose."""
+    envelopes, _, torques = problem.measured()
+    if not problem.muscles or shape.angles > MAX_CORNER_ANGLES:
+        return [
+            np.empty((0, shape.muscles * (len(LAGS_S) + 1) * (1 + 2 * shape.angles)))
+        ] * shape.torques
+    corners = itertools.product([-REACH, REACH], repeat=shape.angles)
+    held = np.tile([[1.0, *corner, *[0.0] * shape.angles] for corner in corners], len(LAGS_S) + 1)
+    constraints = []
+    for sides, torque in zip(
+        np.array(anatomy.actions(problem.muscles, problem.torques)), torques.T, strict=True
+    ):
+        positive = np.sign((envelopes @ sides) @ (torque - torque.mean()))  # labs differ in this
+        constraints.append(np.kron(np.diag(positive * sides)[sides != 0], held))
+    return constraints
+
+
+@kernel
+def _expand(
+    envelopes: Array,
+    angles: Array,
+    terms: Array,
+    factor: float,
+    lags: Array,
+    joints: Records,
+    stages: Array,
+    gains: Array,
+) -> None:
+    """One sample's terms. The first sample finds every lag at rest."""
+    for j in range(len(joints)):
+        joint, q = joints[j], angles[j]
+        if math.isnan(joint.last):
+            joint.last = joint.smooth = q
+        joint.smooth, joint.last = lag(joint.smooth, joint.last, q, lags[0, 0], lags[0, 1]), q
+        gains[1 + j] = min(max((q - joint.centre) / joint.half, -REACH), REACH)
+        gains[1 + len(joints) + j] = math.tanh((q - joint.smooth) / SPEED_LAG_S / joint.speed)
+    term, full = 0, curve(factor, 1.0)
+    for m in range(len(stages)):
+        before, now = 0.0, curve(factor, envelopes[m]) / full
+        for k in range(stages.shape[1]):
+            old = now if math.isnan(stages[m, k]) else stages[m, k]
+            if k:
+                now = lag(old, before, now, lags[k, 0], lags[k, 1])
+            before, stages[m, k] = old, now
+            for gain in gains:
+                terms[term] = now * gain
+                term += 1
+
+
+@kernel
+def _expand_along(
+    envelopes: Array,
+    angles: Array,
+    terms: Array,
+    factor: float,
+    lags: Array,
+    joints: Records,
+    stages: Array,
+    gains: Array,
+) -> None:
+    for n in range(len(envelopes)):
+        _expand(envelopes[n], angles[n], terms[n], factor, lags, joints, stages, gains)
+
+
+@kernel
+def _run(
+    envelopes: Array,
+    angles: Array,
+    torques: Array,
+    weights: Array,
+    terms: Array,
+    factor: float,
+    lags: Array,
+    joints: Records,
+    stages: Array,
+    gains: Array,
+) -> None:
+    for n in range(len(envelopes)):
+        _expand(envelopes[n], angles[n], terms, factor, lags, joints, stages, gains)
+        for t in range(len(weights)):
+            torques[n, t] = dot(weights[t], terms, 0)

@@ -1,0 +1,1 @@
+"""The Hill-type muscle model: its parameters, geometry, contraction, anatomies and fit."""
