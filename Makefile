@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(shell grep -rl --include='*.py' '^@kernel' controllerd drivers)
+KERNELS := $(shell grep -rl --include='*.py' '^@\(kernel\|summing_kernel\|without_gil\)' controllerd drivers)
 
 .PHONY: demo test bench lint install
 
@@ -8,7 +8,7 @@ demo: install
 	$(BIN)/controllerd demo
 
 test: install
-	$(BIN)/pytest --numprocesses 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
 
 bench: install
 	$(BIN)/python -m benchmarks $(ONLY)

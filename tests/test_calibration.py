@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import differential_evolution
 
-from controllerd.analysis.scores import score
+from controllerd.analysis.scores import score, vector_scores
 from controllerd.myoprocessors.base import Example, Problem
 from controllerd.myoprocessors.model import load_model
 from controllerd.myoprocessors.nlmap import NLMap
@@ -116,6 +116,13 @@ def test_scores_equal_their_closed_forms():
     assert scores["nrmse"] == pytest.approx(np.sin(0.1 * np.pi) / np.sqrt(2))
     assert scores["r"] == pytest.approx(np.cos(0.2 * np.pi))
     assert scores["delay_ms"] == 100
+
+
+def test_vector_scores_find_a_turn_and_a_scale():
+    force, noise = np.random.default_rng(0).normal(size=(2, 100_000, 2))
+    turned = 2 * np.exp(1j * np.radians(30)) * (force @ [1, 1j])
+    scores = vector_scores(np.column_stack([turned.real, turned.imag]) + noise, force)
+    assert scores == pytest.approx({"r2": 0.8, "rotation_deg": 30, "scale": 2}, rel=0.01)
 
 
 @pytest.mark.parametrize(

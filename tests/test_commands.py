@@ -5,6 +5,7 @@ import asyncio
 import pytest
 
 from controllerd.errors import Failure
+from controllerd.myoprocessors.model import Finding
 from controllerd.runtime.commands import MAX_FADING, Commands
 from support import Bench
 
@@ -88,6 +89,16 @@ async def test_reset_never_reopens_a_drive_that_is_carrying_the_arm(rig):
     await commands.reset()
     assert (*bench.condition, bench.supervisor.mode) == ("active", None, "transparent")
     assert bench.driver.opened == 1
+
+
+async def test_a_model_that_could_run_away_cannot_be_loaded_under_assistance(rig, model, tmp_path):
+    bench, commands = rig
+    findings = [Finding(check="wrong_sign", detail="why", unsafe=True)]
+    model.model_copy(update={"findings": findings}).save(tmp_path / "m")
+    await commands.mode("assist")
+    with pytest.raises(Failure, match="refused for assistance"):
+        await commands.load(str(tmp_path / "m"))
+    assert bench.controller.muscles.model is model
 
 
 async def test_a_burst_of_changes_cannot_crowd_the_tick(rig):

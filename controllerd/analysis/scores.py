@@ -41,6 +41,21 @@ def score(estimate: Array, reference: Array, rate_hz: float) -> Scores:
     }
 
 
+def vector_scores(estimate: Array, reference: Array) -> Scores:
+    """For two components, such as a hand force: r² = ½ tr(Σxx⁻¹ Σxy Σyy⁻¹ Σyx), and how the
+    regression from the reference to the estimate turns and scales it.
+    """
+    covariance = np.cov(np.hstack([reference, estimate])[np.isfinite(reference).all(axis=1)].T)
+    regression = covariance[2:, :2] @ np.linalg.pinv(covariance[:2, :2])
+    back = covariance[:2, 2:] @ np.linalg.pinv(covariance[2:, 2:])
+    turn = np.arctan2(regression[1, 0] - regression[0, 1], np.trace(regression))
+    return {
+        "r2": float(np.trace(regression @ back) / 2),
+        "rotation_deg": float(np.degrees(turn)),
+        "scale": float(np.sqrt(abs(np.linalg.det(regression)))),
+    }
+
+
 def mean_scores(runs: list[dict[str, Scores]]) -> dict[str, Scores]:
     """Each torque's scores, averaged over trials or folds."""
     return {

@@ -71,14 +71,17 @@ class Calibration:
         if kind.uses_angles == "always" and not self.angles:
             raise BadInput(f"a {self.kind} model needs joint angles; add --angle COLS")
         processing = self.electrodes.calibrate(trials)
-        self._check(self.examples(processing, trials))
-        if self.drift or (
-            self.drift is None and kind.tracks_drift and self._drift_is_harmless(processing, trials)
-        ):
-            processing = processing.model_copy(update={"drift": Drift()})
+        examples = self.examples(processing, trials)
+        self._check(examples)
+        if self.drift or (self.drift is None and kind.tracks_drift):
+            tracking = processing.model_copy(update={"drift": Drift()})
+            tracked = self.examples(tracking, trials)
+            # It harms where a muscle never relaxes.
+            if self.drift or _misfit(tracked) <= DRIFT_MAY_COST * _misfit(examples):
+                processing, examples = tracking, tracked
         angles = [] if kind.uses_angles == "never" else list(self.angles)
         problem = Problem(
-            self.examples(processing, trials, with_angles=bool(angles)),
+            [replace(example, angles=example.angles[:, : len(angles)]) for example in examples],
             processing.muscle_names,
             [source.name for source in angles],
             [source.name for source in self.torques],
@@ -105,37 +108,19 @@ class Calibration:
         return {"method": method, "torques": mean_scores(scores)}
 
     @staticmethod
-    def examples(
-        processing: Processing, trials: Sequence[Recording], with_angles: bool = True
-    ) -> list[Example]:
+    def examples(processing: Processing, trials: Sequence[Recording]) -> list[Example]:
         examples = []
         for trial in trials:
             envelopes = settled(processing, trial)
             stride = max(1, int(trial.rate_hz // FIT_RATE_HZ))
             rows = slice(len(trial.emg) - len(envelopes), None, stride)
-            angles = trial.angles[rows] if with_angles else trial.angles[rows, :0]
-            arrays = map(np.ascontiguousarray, (envelopes[::stride], angles, trial.torques[rows]))
+            arrays = map(
+                np.ascontiguousarray, (envelopes[::stride], trial.angles[rows], trial.torques[rows])
+            )
             examples.append(
                 Example(next(arrays), next(arrays), next(arrays), trial.rate_hz / stride)
             )
         return examples
-
-    def _drift_is_harmless(self, processing: Processing, trials: Sequence[Recording]) -> bool:
-        """It is not where a muscle never relaxes. The quick `dynamic` model is the judge."""
-        errors = []
-        for drift in (None, Drift()):
-            problem = Problem(self.examples(processing.model_copy(update={"drift": drift}), trials))
-            shape = Shape(len(processing.muscles), len(self.angles), len(self.torques))
-            parameters = Dynamic.fit(problem)
-            residuals = [
-                run(Dynamic(parameters, shape, e.rate_hz), e.envelopes, e.angles, shape.torques)
-                - e.torques
-                for e in problem.examples
-            ]
-            errors.append(
-                np.nanstd(np.vstack(residuals), axis=0) / problem.measured()[2].std(axis=0)
-            )
-        return bool(errors[1].mean() <= DRIFT_MAY_COST * errors[0].mean())
 
     def _angle_error(self) -> Callable[[Example, Array], Array] | None:
         if not (self.reference and self.reference.fit_angle):
@@ -156,3 +141,14 @@ class Calibration:
             for source, spread in zip(sources, np.ptp(values, axis=0), strict=True):
                 if spread == 0:
                     raise BadInput(f"{source.name!r} never changes; leave that channel out")
+
+
+def _misfit(examples: list[Example]) -> float:
+    """Of the `dynamic` model, which is quick enough to judge for any kind."""
+    measured = Problem(examples).measured()
+    shape, parameters = Shape(*(part.shape[1] for part in measured)), Dynamic.fit(Problem(examples))
+    residuals = [
+        run(Dynamic(parameters, shape, e.rate_hz), e.envelopes, e.angles, shape.torques) - e.torques
+        for e in examples
+    ]
+    return float(np.mean(np.nanstd(np.vstack(residuals), axis=0) / measured[2].std(axis=0)))

@@ -43,7 +43,7 @@ def command(as_json: bool) -> None:
                 screen.update(live_view(f"Simulated pick and place: {mode}", sample), refresh=True)
 
             mode = "idle"
-            demo.watch(SETTLE_S, draw)
+            demo.watch(SETTLE_S / 2, draw)
             for mode in MODES:
                 progress.print(f"Running {mode} at 1 kHz")
                 demo.send("mode", name=mode)

@@ -15,23 +15,23 @@ def command(
     model: Path, trials: tuple[Path, ...], rate: float | None, degrees: bool, as_json: bool
 ) -> None:
     """Score a model against the torque measured in each trial."""
-    from controllerd.analysis.scores import mean_scores
-    from controllerd.calibration.predict import evaluate
+    from controllerd.analysis.scores import mean_scores, vector_scores
+    from controllerd.calibration.predict import evaluate, predict
     from controllerd.calibration.recording import recording_for
     from controllerd.cli.tables import print_scores
     from controllerd.files.trial import Trial
     from controllerd.myoprocessors.model import load_model
 
     person = load_model(model)
-    scores = {
-        str(path): evaluate(
-            person, recording_for(person, Trial(path, rate, degrees), with_torque=True)
-        )
-        for path in trials
-    }
+    scores, vectors = {}, {}
+    for path in trials:
+        recording = recording_for(person, Trial(path, rate, degrees), with_torque=True)
+        scores[str(path)] = evaluate(person, recording)
+        if as_json and len(person.torques) == 2:
+            vectors[str(path)] = vector_scores(predict(person, recording), recording.torques)
     mean = mean_scores(list(scores.values()))
     if as_json:
-        options.show({"torques": mean, "trials": scores}, as_json)
+        options.show({"torques": mean, "trials": scores, "vectors": vectors}, as_json)
         return
     for name, of_trial in scores.items():
         print_scores(name, of_trial)

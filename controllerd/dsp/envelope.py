@@ -40,7 +40,7 @@ class Envelope:
             raw=chain is not None,
             detect_after=len(before),
             **dict(zip(recipe._fields[1:], flags, strict=True)),
-            spectrum_every=max(1, round(features.SPECTRUM_EVERY_S * rate_hz)),
+            spectrum_every=max(1, weights.shape[1] // features.SPECTRA_A_WINDOW),
             boost=chain is not None and chain.boost,
             live_from=chain.live_ignore_s if chain else 0.0,
             live_until=self.settle_s * live,

@@ -9,7 +9,7 @@ from scipy import signal
 from controllerd.compiled import Array, kernel, summing_kernel
 from controllerd.dsp.chain import Chain
 
-SPECTRUM_EVERY_S = 0.01
+SPECTRA_A_WINDOW = 10
 SPECTRAL_MOMENTS = {"ttp": 0, "sm1": 1, "sm2": 2, "sm3": 3}
 
 

@@ -166,7 +166,8 @@ def check_model_output(path: Path, inputs: Sequence[Path]) -> None:
     check_output(path, inputs, lambda start: f'"{FORMAT}"' in start)
 
 
-def load_model(path: Path, max_mb: float = MAX_MB) -> Model:
+def read_model(path: Path, max_mb: float = MAX_MB) -> Model:
+    """Without a look at the parameters, for which its kind must be loaded."""
     text = read_text(path, max_mb)
     try:
         data = json.loads(text)
@@ -180,7 +181,14 @@ def load_model(path: Path, max_mb: float = MAX_MB) -> Model:
             f"reads version {VERSION}; upgrade controllerd"
         )
     try:
-        model = validated(Model, data)
+        return validated(Model, data)
+    except BadInput as error:
+        raise BadInput(f"{path}: {error}") from None
+
+
+def load_model(path: Path) -> Model:
+    model = read_model(path)
+    try:
         model.myoprocessor(1000.0)
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None

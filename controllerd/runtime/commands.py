@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from controllerd.errors import BadInput, Failure, listed, suggest
-from controllerd.myoprocessors.model import load_model
+from controllerd.myoprocessors.model import read_model
+from controllerd.runtime.muscles import Prepared
+from controllerd.runtime.precompile import precompile
 from controllerd.runtime.profile import IDLE, Profile
 from controllerd.runtime.tick import Controller
 from controllerd.safety.state_machine import Alarm, State
@@ -104,9 +106,7 @@ class Commands:
     async def load(self, path: str) -> None:
         muscles = self._controller.muscles
         async with self._change():
-            prepared = await asyncio.to_thread(
-                lambda: muscles.prepare(load_model(Path(path), MAX_LOAD_MB))
-            )
+            prepared = await asyncio.to_thread(self._prepare_model, Path(path))
             if self._supervisor.uses_emg:
                 muscles.check_fit_to_assist(prepared.model)
             muscles.use(prepared)
@@ -123,6 +123,12 @@ class Commands:
             await asyncio.sleep(RECHECK_S)
             if self._supervisor.state is State.FAULT:
                 raise Failure(f"the fault came back ({self._supervisor.cause}); remove its cause")
+
+    def _prepare_model(self, path: Path) -> Prepared:
+        model, muscles = read_model(path, MAX_LOAD_MB), self._controller.muscles
+        if muscles.model is None or model.kind != muscles.model.kind:
+            precompile(path)
+        return muscles.prepare(model)
 
     async def _reconnect(self) -> None:
         devices = self._controller.devices

@@ -47,7 +47,7 @@ class Knob(NamedTuple):
 def knobs(options: Options) -> list[Knob]:
     narrow = options.bounds == "durandau"
     found = [
-        Knob("force", 1, *((0.4, 1.4) if narrow else (0.25, 4.0))),
+        Knob("force", 1, *((0.4, 1.4) if narrow else (0.05, 4.0))),
         Knob("fibre", 1, *((0.9, 1.1) if narrow else (0.75, 1.33))),
         Knob("slack", 1, *((1.0, 1.1) if narrow else (0.9, 1.1))),
         Knob("shape", -1.0, -3.0, 0.0, is_factor=False),
