@@ -8,7 +8,7 @@ demo: install
 	$(BIN)/controllerd demo
 
 test: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --durations 5
 
 bench: install
 	$(BIN)/python -m benchmarks $(ONLY)

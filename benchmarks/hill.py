@@ -108,9 +108,8 @@ def fit_seconds(seconds: int) -> float:
     fitted = Hill.fit(Problem([example], *names, Hill.Options()))
     elapsed = time.perf_counter() - began
     error = run(Hill(fitted, Shape(12, 2, 2), 100), envelopes, angles, 2) - torque
-    print(
-        f"     {seconds} s of data: within {np.max(error.std(axis=0) / np.ptp(torque, axis=0)):.2%} of the truth"
-    )
+    share = np.max(error.std(axis=0) / np.ptp(torque, axis=0))
+    print(f"     {seconds} s of data: within {share:.2%} of the truth")
     return elapsed
 
 

@@ -21,7 +21,7 @@ from support import cli_json, refused, write_csv
 
 
 def one_muscle(dynamics="first-order", **unit):
-    """Its length is 0.3 m less the angle, so torque equals force. At 0, the fibre is at its best."""
+    """Its length is 0.3 m less the angle, so torque equals force. The fibre is best at 0."""
     line = Geometry(
         kind="polynomial",
         axes=[Axis(angle=0, low_rad=-1, high_rad=1, size=2)],

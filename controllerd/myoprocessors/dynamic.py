@@ -110,7 +110,7 @@ class Dynamic(Myoprocessor):
 
 
 def _sign_constraints(problem: Problem, shape: Shape) -> list[Array]:
-    """For each torque, rows C such that C w ≥ 0 keeps each known muscle on its side in every pose."""
+    """For each torque, rows C so that C w ≥ 0 keeps each known muscle on its side in any pose."""
     envelopes, _, torques = problem.measured()
     if not problem.muscles or shape.angles > MAX_CORNER_ANGLES:
         return [
