@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 KERNELS := $(shell grep -rl --include='*.py' '^@\(kernel\|summing_kernel\|without_gil\)' controllerd drivers)
 
 .PHONY: demo test bench lint install
@@ -7,13 +8,13 @@ KERNELS := $(shell grep -rl --include='*.py' '^@\(kernel\|summing_kernel\|withou
 demo: install
 	$(BIN)/controllerd demo
 
-test: install
+test: install .venv/has-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --durations 5
 
-bench: install
+bench: install .venv/has-test
 	$(BIN)/python -m benchmarks $(ONLY)
 
-lint: install
+lint: install .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -23,7 +24,11 @@ install: .venv/installed .venv/kernels-current
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[test,lint]'
+	$(INSTALL) .
+	touch $@
+
+.venv/has-%: .venv/installed
+	$(INSTALL) '.[$*]'
 	touch $@
 
 # numba's cache misses a change in a kernel that another file's kernel calls.
