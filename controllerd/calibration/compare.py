@@ -62,7 +62,7 @@ def compare_models(
         except Failure as error:
             refusals[kind] = error
     if not rows:
-        raise refusals["linear"]
+        raise BadInput(f"nothing can be cross-validated; in one fold, {refusals['linear']}")
     for kind, refusal in refusals.items():
         warnings.warn(f"{kind} is left out: {refusal}", stacklevel=2)
     return sorted(rows, key=lambda row: row["nrmse"])

@@ -8,8 +8,9 @@ from scipy import signal
 
 from controllerd.compiled import Array, kernel, summing_kernel
 from controllerd.dsp.chain import Chain
+from controllerd.errors import BadInput
 
-SPECTRA_A_WINDOW = 10
+SPECTRA_A_WINDOW, MAX_SPECTRUM = 10, 2000
 SPECTRAL_MOMENTS = {"ttp": 0, "sm1": 1, "sm2": 2, "sm3": 3}
 
 
@@ -29,6 +30,8 @@ def recipe(chain: Chain | None, rate_hz: float) -> Recipe:
         return Recipe(np.empty((0, 0)))
     name, size = chain.feature, max(2, round(chain.window_ms / 1000 * rate_hz))
     if name in SPECTRAL_MOMENTS:
+        if size > MAX_SPECTRUM:
+            raise BadInput(f"a spectrum takes {MAX_SPECTRUM} samples at most; lower window_ms")
         return Recipe(_spectral_rows(size, rate_hz, SPECTRAL_MOMENTS[name]), spectral=True)
     if name == "fir":
         weights = signal.firwin(size + 1, chain.low_pass_hz, fs=rate_hz)

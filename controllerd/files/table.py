@@ -12,6 +12,7 @@ from controllerd.errors import BadInput
 from controllerd.files.numbers import Block
 from controllerd.hal import units
 
+RATES_HZ = (1.0, 100_000.0)
 TIME_NAMES = {"time", "times", "t", "timestamp", "timestamps", "time_s", "seconds", "time_ms"}
 
 
@@ -63,6 +64,11 @@ class Table:
             return rate_hz
         span = float(time[-1] - time[0])
         rate = (len(time) - 1) / span
+        if not RATES_HZ[0] <= rate <= RATES_HZ[1]:
+            raise BadInput(
+                f"{self.path} has {rate:.3g} samples a second, and EMG must have {RATES_HZ[0]:g} to "
+                f"{RATES_HZ[1]:g}; if its time is not in seconds, say so, as in 'time (ms)'"
+            )
         # Stamps rounded to a few decimals stray by up to a sample.
         stray = (time - time[0]) * rate - np.arange(len(time))
         if max(np.abs(stray).max(), np.diff(stray).max()) > 1.5:

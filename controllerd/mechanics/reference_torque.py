@@ -8,12 +8,13 @@ from pydantic import Field
 from scipy import signal
 
 from controllerd.compiled import Array, Records, kernel
+from controllerd.errors import BadInput
 from controllerd.mechanics import two_link
 from controllerd.mechanics.anthropometry import arm_links
 from controllerd.mechanics.two_link import pair
 from controllerd.settings import Settings
 
-SMOOTHING_HZ = 3.0
+SMOOTHING_HZ, MIN_RATE_HZ = 3.0, 20
 ELBOW_STOPS = (0.0, math.radians(175))
 STOP_NM_RAD, STOP_NM_S_RAD = 200.0, 4.0
 RESTART_S, MAX_STEP_S = 0.5, 0.0025
@@ -59,6 +60,8 @@ class Arm(Settings):
 
 def smoothed(values: Array, rate_hz: float) -> Array:
     """Both ways in time, so without delay."""
+    if rate_hz < MIN_RATE_HZ:
+        raise BadInput(f"{rate_hz:g} Hz is too slow for dynamics; sample at {MIN_RATE_HZ} or more")
     sos = signal.butter(4, SMOOTHING_HZ, fs=rate_hz, output="sos")
     padding = min(len(values) - 1, int(rate_hz))
     return np.ascontiguousarray(signal.sosfiltfilt(sos, values, 0, padlen=padding))

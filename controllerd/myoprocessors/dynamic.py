@@ -17,6 +17,7 @@ from controllerd import settings
 from controllerd.compiled import Array, Records, kernel, records
 from controllerd.dsp.features import dot
 from controllerd.dsp.filters import lag, lag_weights
+from controllerd.errors import BadInput
 from controllerd.myoprocessors import anatomy
 from controllerd.myoprocessors.base import Myoprocessor, Problem, Shape
 from controllerd.myoprocessors.linear import shaped
@@ -31,7 +32,7 @@ REACH = 1.2
 LEAST_ANGLE_RAD, LEAST_SPEED_RAD_S = 0.1, 0.3
 """Floors for the scales, so that a joint that was held still is not fitted on its noise."""
 SHAPES = (0.0, -3.0)
-MAX_CORNER_ANGLES = 6
+MAX_CORNER_ANGLES, MAX_TERMS = 6, 2000
 
 
 class Dynamic(Myoprocessor):
@@ -73,13 +74,16 @@ class Dynamic(Myoprocessor):
         speeds = np.vstack([np.diff(e.angles, axis=0) * e.rate_hz for e in problem.examples])
         shape = Shape(envelopes.shape[1], angles.shape[1], torques.shape[1])
         per_activation = 1 + 2 * shape.angles
+        count = shape.muscles * (len(LAGS_S) + 1) * per_activation
+        if count > MAX_TERMS:
+            raise BadInput(f"{count} terms are over the {MAX_TERMS} allowed; choose fewer angles")
         unfitted = cls.Settings(
             shape_factor=0.0,
             lags_s=LAGS_S,
             centres_rad=((angles.max(axis=0) + angles.min(axis=0)) / 2).tolist(),
             half_ranges_rad=np.maximum(np.ptp(angles, axis=0) / 2, LEAST_ANGLE_RAD).tolist(),
             speeds_rad_s=np.maximum(2 * speeds.std(axis=0), LEAST_SPEED_RAD_S).tolist(),
-            weights_nm=[[0.0] * shape.muscles * (len(LAGS_S) + 1) * per_activation] * shape.torques,
+            weights_nm=[[0.0] * count] * shape.torques,
         )
         known = np.concatenate([np.isfinite(e.torques).all(axis=1) for e in problem.examples])
         candidates, sides = [], _sign_constraints(problem, shape)

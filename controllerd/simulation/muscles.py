@@ -1,4 +1,4 @@
-"""The simulated wearer's twelve muscles. Four have no electrode, as in a real session."""
+"""The simulated wearer's twelve muscles. Four have no electrode, as on a real arm."""
 
 import math
 
