@@ -1,14 +1,20 @@
 """Lateness, missed ticks and work per tick. Both sides get the same scheduling, turn about."""
 
 import json
+import os
 import subprocess
 import sys
+from pathlib import Path
 from statistics import median
 from typing import Any
 
 from benchmarks.harness import daemon, report
 
 ROUNDS, SECONDS = 5, 8
+QUIET_STOLEN_S = 0.4
+"""In a round: about 1 % of two cores' time."""
+
+Round = tuple[dict[str, Any], ...]
 
 
 def peer(name: str, priority: int) -> dict[str, Any]:
@@ -16,16 +22,31 @@ def peer(name: str, priority: int) -> dict[str, Any]:
     return json.loads(subprocess.check_output(command))
 
 
-def compare(priority: int) -> None:
-    ours, empty, scipy = [], [], []
-    for _ in range(ROUNDS):
-        with daemon(SECONDS, f"loop.priority={priority}") as running:
-            ours.append(running.summary())
-        empty.append(peer("nanosleep", priority))
-        scipy.append(peer("scipy", priority))
-    for refusal in empty[0]["refused"]:
-        print(f"   refused: {refusal}")
+def stolen_s() -> float:
+    """Time for which a hypervisor has kept this machine's cores from running."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
+
+def compare(priority: int) -> None:
+    quiet: list[Round] = []
+    contended: list[Round] = []
+    for _ in range(ROUNDS):
+        before = stolen_s()
+        with daemon(SECONDS, f"loop.priority={priority}") as running:
+            ours = running.summary()
+        empty = peer("nanosleep", priority)
+        rounds = quiet if stolen_s() - before < QUIET_STOLEN_S else contended
+        rounds.append((ours, empty, peer("scipy", priority)))
+    for refusal in empty["refused"]:
+        print(f"   refused: {refusal}")
+    for title, rounds in (("a quiet host", quiet), ("a host that took the cores away", contended)):
+        if rounds:
+            print(f"   {len(rounds)} on {title}:")
+            summarise(rounds)
+
+
+def summarise(rounds: list[Round]) -> None:
+    ours, empty, scipy = zip(*rounds, strict=True)
     a, b = (median(run["lateness_us"]["p99"] for run in runs) for runs in (ours, empty))
     report("p99 lateness", f"{a:.1f} µs, empty loop {b:.1f} µs: {a / b:.2f}×", "≤ 0.5×", a <= b / 2)
     a, b = (
