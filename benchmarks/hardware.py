@@ -45,7 +45,7 @@ def main() -> None:
     from emulators.nidaq import Card
     from emulators.wires import Pty
 
-    with tempfile.TemporaryDirectory() as name, private_network(), Bus(Path(name)) as bus:
+    with tempfile.TemporaryDirectory() as name, private_network(), Bus() as bus:
         inputs = [{"channel": f"emg.{muscle}", "unit": "uV"} for muscle in MUSCLES]
         section = {"driver": "board", "serial": {"baud": 921600}, "rate_hz": 1000, "inputs": inputs}
         firmware = Firmware(Path(name), [100] * len(MUSCLES), [])

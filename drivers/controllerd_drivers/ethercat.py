@@ -87,6 +87,7 @@ class EtherCat(Driver):
         counter, self._sent_at = master.receive_processdata(REPLY_US), math.nan
         if counter != self._expected:  # the inputs are then the old ones
             self._lost, self.phase_error_s = self._lost + 1, 0.0
+            self._bus.discard_late_frames()
             if self._lost > self._settings.max_lost_frames:
                 problem = f"working counter {counter} of {self._expected}: a slave has left OP"
                 problem = problem if counter > 0 else "frames do not come back"

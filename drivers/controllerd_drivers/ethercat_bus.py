@@ -14,6 +14,7 @@ from controllerd_drivers.ethercat_slave import BusSlave
 STATE_CHANGE_S = 5.0
 FAULT_RESET_S = 0.5
 BRING_UP_REPLY_US = 5000
+MAX_LATE_FRAMES = 64
 
 
 class Bus:
@@ -65,6 +66,12 @@ class Bus:
         """On a lost frame, SOEM's socket sleeps for a kernel tick or two, whatever the time-out."""
         os.set_blocking(self._descriptor, False)
         self.master.always_release_gil = False
+
+    def discard_late_frames(self) -> None:
+        """SOEM drops one for each try, so a backlog could keep every later reply out of reach."""
+        with suppress(BlockingIOError):
+            for _ in range(MAX_LATE_FRAMES):
+                os.read(self._descriptor, 2048)
 
     def close(self) -> None:
         master, self.master = self.master, None

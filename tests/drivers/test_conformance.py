@@ -26,7 +26,7 @@ ACTUATORS = {
     "epos4": lambda folder: epos(folder, "epos4"),
     "paddle": paddle,
     "nidaq": Manipulandum,
-    "ethercat": Bus,
+    "ethercat": lambda folder: Bus(),
 }
 
 

@@ -10,8 +10,8 @@ from emulators.ethercat import Bus
 
 
 @pytest.fixture
-def bus(network, tmp_path):
-    with Bus(tmp_path) as running:
+def bus(network):
+    with Bus() as running:
         running.section = copy.deepcopy(running.section)
         yield running
 
@@ -102,8 +102,8 @@ def test_a_bus_that_differs_from_the_profile_is_refused(bus, change, message):
         ),
     ],
 )
-def test_a_flawed_layout_is_refused_before_the_bus_is_touched(tmp_path, change, message):
-    absent = Bus(tmp_path)
+def test_a_flawed_layout_is_refused_before_the_bus_is_touched(change, message):
+    absent = Bus()
     absent.section = copy.deepcopy(absent.section)
     change(absent.section["slaves"][0])
     with pytest.raises(BadInput, match=message):

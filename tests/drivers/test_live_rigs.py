@@ -17,9 +17,7 @@ DUTY = "kind = 'duty'\nmax_duty = 0.5\nmax_slew_per_s = 5\ncontinuous_duty = 1\n
 TORQUE = "max_torque_nm = 5\nmax_slew_nm_s = 50\ncontinuous_torque_nm = 9\nthermal_time_s = 9"
 
 
-def test_emg_assistance_reaches_the_drives_through_real_pysoem_and_nidaqmx(
-    network, tmp_path, model_file
-):
+def test_emg_assistance_reaches_the_drives_through_real_pysoem_and_nidaqmx(network, model_file):
     def amplified_emg(terminals, numbers):
         assert terminals == [f"ai{n}" for n in range(8)]
         newest = bus.shared["emg_count"] - np.arange(len(numbers), 0, -1)
@@ -39,7 +37,7 @@ def test_emg_assistance_reaches_the_drives_through_real_pysoem_and_nidaqmx(
         assert daemon.send("status")["fault"] is None
         return np.transpose(targets)
 
-    with Bus(tmp_path, wearer=True) as bus, Card(amplified_emg) as card:
+    with Bus(wearer=True) as bus, Card(amplified_emg) as card:
         changes = (*SLOW_BUS, f"devices.daq.grpc={card.address}")
         with LiveDaemon("exoskeleton", "--model", model_file, changes=changes) as daemon:
             daemon.wait_ticks(1500)
@@ -50,10 +48,10 @@ def test_emg_assistance_reaches_the_drives_through_real_pysoem_and_nidaqmx(
     assert aided.mean() < 0.8 * unaided.mean()
 
 
-def test_the_loop_follows_the_bus_clock_and_killing_it_zeroes_the_drives(network, tmp_path):
+def test_the_loop_follows_the_bus_clock_and_killing_it_zeroes_the_drives(network):
     changes = (*SLOW_BUS, 'devices.daq={"driver": "noise"}')
     with (
-        Bus(tmp_path) as bus,
+        Bus() as bus,
         LiveDaemon("exoskeleton", "--mode", "viscous", changes=changes) as daemon,
     ):
         wait_for(lambda: all(bus.applied().values()))

@@ -66,16 +66,13 @@ class Bus(Stand):
     readings = {"encoder.shoulder": 0.5, "encoder.elbow": 1.0, "force.x": 3.0, "force.z": -4.0}
     commands = {"command.shoulder": 10.0, "command.elbow": -6.0}
 
-    def __init__(self, folder, wearer=False):
+    def __init__(self, wearer=False):
         self.section = PROFILE["devices"]["bus"] | {"watchdog_ms": 500, "max_lost_frames": 100}
-        self._command = [
-            sys.executable,
-            "-m",
-            "emulators.ethercat",
-            folder / "shared",
-            *["wearer"] * wearer,
-        ]
-        self.shared, self._process = np.memmap(folder / "shared", SHARED, "w+", shape=1)[0], None
+        # In memory: writing to a mapped file can wait for the disk.
+        self._memory = open(os.memfd_create("bus"), "r+b")  # noqa: SIM115
+        self.shared, self._process = np.memmap(self._memory, SHARED, "w+", shape=1)[0], None
+        path = f"/proc/{os.getpid()}/fd/{self._memory.fileno()}"
+        self._command = [sys.executable, "-m", "emulators.ethercat", path, *["wearer"] * wearer]
 
     def __enter__(self):
         self.plug_in()
@@ -83,6 +80,7 @@ class Bus(Stand):
 
     def __exit__(self, *_):
         self.unplug()
+        self._memory.close()
 
     def plug_in(self):
         self.shared["silent"] = self.shared["corrupting"] = 0
