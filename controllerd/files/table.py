@@ -66,7 +66,7 @@ class Table:
         rate = (len(time) - 1) / span
         if not RATES_HZ[0] <= rate <= RATES_HZ[1]:
             raise BadInput(
-                f"{self.path} has {rate:.3g} samples a second, and EMG must have {RATES_HZ[0]:g} to "
+                f"{self.path} has {rate:.3g} samples a second, and EMG needs {RATES_HZ[0]:g} to "
                 f"{RATES_HZ[1]:g}; if its time is not in seconds, say so, as in 'time (ms)'"
             )
         # Stamps rounded to a few decimals stray by up to a sample.

@@ -69,7 +69,7 @@ class Bus(Stand):
     def __init__(self, wearer=False):
         self.section = PROFILE["devices"]["bus"] | {"watchdog_ms": 500, "max_lost_frames": 100}
         # In memory: writing to a mapped file can wait for the disk.
-        self._memory = open(os.memfd_create("bus"), "r+b")  # noqa: SIM115
+        self._memory = os.fdopen(os.memfd_create("bus"), "r+b")
         self.shared, self._process = np.memmap(self._memory, SHARED, "w+", shape=1)[0], None
         path = f"/proc/{os.getpid()}/fd/{self._memory.fileno()}"
         self._command = [sys.executable, "-m", "emulators.ethercat", path, *["wearer"] * wearer]
