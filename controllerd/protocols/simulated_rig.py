@@ -37,11 +37,9 @@ def world_of(drivers: Mapping[str, Driver]) -> World:
 
 
 class SimulatedRig:
-    def __init__(
-        self, profile: Profile, model: Model | None, drivers: Mapping[str, Driver] | None = None
-    ) -> None:
+    def __init__(self, profile: Profile, model: Model | None) -> None:
         self.rig = rig_of(profile, model)
-        drivers = drivers or make_drivers(profile, self.rig, simulated=True)
+        drivers = make_drivers(profile, self.rig, simulated=True)
         self.world = world_of(drivers)
         self.controller = assemble(profile, drivers, model)
         self.controller.devices.connect()

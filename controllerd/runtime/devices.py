@@ -34,6 +34,10 @@ class Device:
             raise kind(f"device {self.name!r}: {_reason(error)}") from None
         self.connected = True
 
+    def turn_off(self, now: float) -> None:
+        if self.driver.outputs:
+            self.driver.write(now, np.zeros(len(self.driver.outputs)), False)
+
     def close(self) -> None:
         self.connected = False
         with suppress(Exception):  # others must still be turned off
@@ -89,7 +93,7 @@ class Devices:
         for device in self.all:
             if not device.connected:
                 device.connect()
-        if all(device.connected for device in self.all):
+        if all(device.connected for device in self.all):  # the loop may have lost one meanwhile
             self.alarm = None
 
     def drop_silent(self, since: float, driving: bool) -> bool:
@@ -137,9 +141,9 @@ class Devices:
         """One cycle with every output off, for tools that run devices without a controller."""
         self.read(now)
         for device in self.all:
-            if device.connected and device.driver.outputs:
+            if device.connected:
                 try:
-                    device.driver.write(now, np.zeros(len(device.driver.outputs)), False)
+                    device.turn_off(now)
                 except Exception as error:
                     self._lose(device, error, now)
         self.between_ticks(now)
@@ -156,9 +160,8 @@ class Devices:
         """Tell it to turn off, in case it still hears; after that, its own time-out must act."""
         device.connected = False
         self.alarm = self.alarm or Alarm("device_lost", f"{device.name}: {_reason(error)}")
-        if device.driver.outputs:
-            with suppress(Exception):
-                device.driver.write(now, np.zeros(len(device.driver.outputs)), False)
+        with suppress(Exception):
+            device.turn_off(now)
 
 
 def _reason(error: Exception) -> str:

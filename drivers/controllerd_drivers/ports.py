@@ -125,7 +125,7 @@ class UsbPort(Port):
             raise DeviceError(f"{self._name} is not there; plug it in")
         self._device = device
         with explained(self._name, "give this user access with a udev rule", core.USBError):
-            with suppress(NotImplementedError):
+            with suppress(NotImplementedError):  # pyusb has no kernel drivers on Windows
                 if device.is_kernel_driver_active(settings.interface):
                     device.detach_kernel_driver(settings.interface)
             self._usb.util.claim_interface(device, settings.interface)
