@@ -15,11 +15,12 @@ from benchmarks.harness import report
 from controllerd.compiled import Array
 from controllerd.dsp.chain import Chain
 from controllerd.myoprocessors.model import Model
-from controllerd.protocols.self_calibration import MVC_POSE, record_calibration
+from controllerd.protocols.self_calibration import record_calibration
 from controllerd.protocols.simulated_rig import SimulatedRig
 from controllerd.runtime.profile_file import load_profile
 from controllerd.simulation import tasks
 
+POSE = (0.7, 1.2)
 PULSES, REST_MS, PULSE_MS, BEFORE_MS = 140, 1000, 400, 100
 QUICK = Chain(low_pass_hz=5, low_pass_order=2, band_pass_order=2)
 OPEN_LOOP: dict[str, Any] = {
@@ -37,13 +38,13 @@ def delays_ms(model: Model) -> Array:
     rig = SimulatedRig(
         load_profile("exoskeleton", OPEN_LOOP | {"emg.chain": model.model_dump()["chain"]}), model
     )
-    rig.world.wearer.begin(itertools.repeat(tasks.Move(MVC_POSE, 1.5, 1.0)))
+    rig.world.wearer.begin(itertools.repeat(tasks.Move(POSE, 1.5, 1.0)))
     rig.run(2)
-    rig.world.robot.clamped = True
+    rig.world.robot.clamp(True)
     rig.select("assist")
-    rest = tasks.Move(MVC_POSE, REST_MS / 1000, relaxed=True)
+    rest = tasks.Move(POSE, REST_MS / 1000, relaxed=True)
     pushes = (
-        tasks.Move(MVC_POSE, PULSE_MS / 1000, push_nm=(nm, nm / 2))
+        tasks.Move(POSE, PULSE_MS / 1000, push_nm=(nm, nm / 2))
         for nm in np.random.default_rng(0).uniform(8, 20, PULSES + 1)
     )
     rig.world.wearer.begin(move for push in pushes for move in (rest, push))

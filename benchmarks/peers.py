@@ -22,7 +22,7 @@ TIMER_ABSTIME = 1
 
 def nanosleep(seconds: float) -> Timing:
     """An empty loop that counts lateness and missed ticks as the daemon does."""
-    sleep, when, timing = ctypes.CDLL(None).clock_nanosleep, (ctypes.c_long * 2)(), Timing()
+    sleep, when, timing = ctypes.CDLL(None).clock_nanosleep, (ctypes.c_long * 2)(), Timing(1000)
     start, index = time.monotonic() + 0.01, 0
     while index * PERIOD_S < seconds:
         due = start + index * PERIOD_S

@@ -13,8 +13,9 @@ SERVICE_SOCKET = "/run/controllerd/control.sock"
 MAX_LINE_BYTES = 16_384
 MAX_PATH_BYTES = 107
 TIMEOUT_S = 5.0
+SLOW = ("load", "reset", "record")
 SLOW_TIMEOUT_S = 60.0
-"""For commands that read a file or reconnect a device."""
+"""For commands that touch a file or reconnect a device."""
 
 
 def user_socket() -> str:
@@ -35,7 +36,7 @@ def request(path: str | None, command: str, /, **arguments: Any) -> dict[str, An
     if len(line) > MAX_LINE_BYTES:
         raise BadInput(f"a command has {MAX_LINE_BYTES} bytes at most; shorten it")
     with _connect(path) as connection:
-        connection.settimeout(SLOW_TIMEOUT_S if command in ("load", "reset") else TIMEOUT_S)
+        connection.settimeout(SLOW_TIMEOUT_S if command in SLOW else TIMEOUT_S)
         try:
             connection.sendall(line)
             with connection.makefile("rb") as replies:

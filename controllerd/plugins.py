@@ -1,4 +1,4 @@
-"""Finds drivers, mechanisms, myoprocessors and laws by name, the built-in ones too."""
+"""Finds drivers, mechanisms, myoprocessors, laws and plants by name, the built-in ones too."""
 
 from functools import cache
 from importlib.metadata import EntryPoints, entry_points
@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from controllerd.errors import BadInput, Failure, suggest
 
-Kind = Literal["driver", "mechanism", "myoprocessor", "law"]
+Kind = Literal["driver", "mechanism", "myoprocessor", "law", "plant"]
 
 
 @cache

@@ -1,3 +1,4 @@
+import fcntl
 import os
 import sys
 import tempfile
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from controllerd.hal.lsl_scope import configure_lsl
+from controllerd.myoprocessors.model import load_model
 from controllerd.protocols.self_calibration import calibrate_simulated
 from controllerd.runtime.profile_file import load_profile
 
@@ -29,15 +31,34 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def model():
-    return calibrate_simulated(load_profile("exoskeleton"))
+def model_files(tmp_path_factory):
+    """The simulated wearer's model in each rig, calibrated once for all workers."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+
+    def of_rig(name):
+        with (folder / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (path := folder / f"{name}.json").exists():
+                calibrate_simulated(load_profile(name)).save(path)
+        return path
+
+    return of_rig
 
 
 @pytest.fixture(scope="session")
-def model_file(model, tmp_path_factory):
-    path = tmp_path_factory.mktemp("models") / "simulated.json"
-    model.save(path)
-    return path
+def models(model_files):
+    return lambda name: load_model(model_files(name))
+
+
+@pytest.fixture(scope="session")
+def model(models):
+    return models("exoskeleton")
+
+
+@pytest.fixture(scope="session")
+def model_file(model_files):
+    return model_files("exoskeleton")
 
 
 @pytest.fixture(autouse=True)

@@ -20,7 +20,7 @@ async def rig(model):
             await asyncio.sleep(0)
 
     ticking = asyncio.create_task(tick())
-    yield bench, Commands(bench.controller, dict)
+    yield bench, Commands(bench.controller, False, dict)
     ticking.cancel()
 
 

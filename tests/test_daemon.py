@@ -14,6 +14,7 @@ import numpy as np
 import pylsl
 import pytest
 
+from controllerd.runtime.profile_file import load_profile
 from controllerd.runtime.server import MAX_CLIENTS
 from support import CONTROLLERD, LiveDaemon, cli, cli_json, pull, refused, wait_for
 
@@ -36,7 +37,7 @@ def test_a_session_from_idle_to_shutdown(daemon, model_file, socket_path):
     events = daemon.inlet("events")
     status = cli_json("status")
     assert (status["state"], status["mode"], status["fault"]) == ("idle", "idle", None)
-    assert status["modes"] == ["idle", "transparent", "assist", "assist-gravity", "viscous"]
+    assert status["modes"] == ["idle", *load_profile("exoskeleton").modes]
     assert stat.S_IMODE(socket_path.stat().st_mode) == 0o660
 
     assert cli("mode", "assist").out == "active, mode assist\n"

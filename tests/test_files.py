@@ -133,7 +133,7 @@ def test_vicon_sections_keep_their_own_clocks_units_and_repeated_names(trial):
     assert (emg.time.tolist(), emg.values.ravel().tolist()) == ([1, 1.25, 1.5], [0.01, 0.02, 0.03])
     wrist = interpolated(nexus.select("X"), "m", None, emg.time)
     np.testing.assert_allclose(wrist.ravel(), [0.005, 0.0055, 0.006])
-    assert [column.name for column in nexus.select("Fx*")] == ["Fx#3", "Fx#4"]
+    assert [column.name for column in nexus.select("*Fx*")] == ["Plate.Fx#3", "Plate.Fx#4"]
 
 
 def test_opensim_degrees_become_radians_and_moments_stay(trial):

@@ -247,7 +247,7 @@ def test_a_model_that_could_run_away_is_refused_for_assistance_unless_overridden
 
 @pytest.mark.parametrize("kind", ["synergy", "proportional", "dynamic", "hill"])
 def test_each_kind_assists_in_the_closed_loop(kind):
-    profile = load_profile("exoskeleton", {"simulation.myoprocessor": kind})
+    profile = load_profile("exoskeleton", {"calibration.myoprocessor": kind})
     rig = SimulatedRig(profile, calibrate_simulated(profile))
     rig.select("assist")
     rig.run(2.2)  # the arm is up

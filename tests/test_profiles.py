@@ -1,10 +1,11 @@
 import pytest
 
 from controllerd.errors import BadInput
-from controllerd.runtime.profile_file import load_profile, shipped_profiles
+from controllerd.runtime.profile_file import load_profile
+from controllerd.shipped import shipped
 from support import Bench, refused
 
-TEXT = shipped_profiles()["exoskeleton"].read_text()
+TEXT = shipped("profile")["exoskeleton"].read_text()
 
 
 @pytest.mark.parametrize(
@@ -79,6 +80,6 @@ def test_a_device_with_no_time_out_must_be_acknowledged(model):
     assert bench.select("transparent").run(100).any()
 
 
-@pytest.mark.parametrize("name", shipped_profiles())
+@pytest.mark.parametrize("name", shipped("profile"))
 def test_shipped_profiles_keep_lsl_on_this_machine(name):
     assert load_profile(name).lsl.scope == "machine"

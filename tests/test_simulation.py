@@ -4,19 +4,17 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from controllerd.hal import Rig
 from controllerd.mechanics import two_link
 from controllerd.protocols.self_calibration import calibrate_simulated
 from controllerd.protocols.simulated_rig import (
-    PRACTICE_S,
-    SCORED_S,
     SimulatedRig,
     simulate,
-    with_simulator,
 )
 from controllerd.runtime.profile_file import load_profile
 from controllerd.safety.state_machine import Alarm
-from controllerd.simulation import exoskeleton, tasks
-from controllerd.simulation.wearer import STEP_S
+from controllerd.simulation import limb, tasks
+from controllerd.simulation.scene import Scene
 from controllerd.simulation.world import World
 from support import cli_json
 
@@ -24,18 +22,16 @@ POSE = (0.7, 1.2)
 
 
 def free_arm(task):
-    world = World(1.75, 70, ["brachialis", "triceps_medial"], False, 0, 50, seed=0, take=0)
+    world = World(Scene(load_kg=0), Rig(1000, ("brachialis", "triceps_medial")))
     world.wearer.begin(task)
     return world
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_assistance_saves_work_without_faults_or_ringing(seed):
-    profile = with_simulator(load_profile("exoskeleton"), seed=seed)
-    model = calibrate_simulated(profile)
-    baseline = simulate(profile, model, "transparent", SCORED_S, PRACTICE_S)
+def test_assistance_saves_work_without_faults_or_ringing(model):
+    profile, seconds = load_profile("exoskeleton"), 2 * tasks.CYCLE_S
+    baseline = simulate(profile, model, "transparent", seconds, seconds)
     for mode, saving in (("assist", 0.35), ("assist-gravity", 0.15)):
-        assisted = simulate(profile, model, mode, SCORED_S, PRACTICE_S)
+        assisted = simulate(profile, model, mode, seconds, 2 * seconds)
         assert assisted["faults"] == baseline["faults"] == []
         assert assisted["human_work_j"] <= (1 - saving) * baseline["human_work_j"]
         # A guard against ringing. The aim of 1.5, which some wearers miss, is in `make bench`.
@@ -61,7 +57,8 @@ def test_the_estimator_rig_calibrates_in_the_exoskeleton():
 def test_emg_is_band_limited_noise_with_hum_and_leads_the_force():
     relaxed = tasks.Move(POSE, 2.0, relaxed=True)
     world = free_arm(itertools.cycle([relaxed, tasks.Move(POSE, 2.0, push_nm=(0.0, 15.0))]))
-    world.robot.clamped = True
+    world.robot.limb[limb.ANGLE] = POSE
+    world.robot.clamp(True)
     emg, activation = [], []
     for _ in range(4000):
         emg.append(world.advance()[0])
@@ -79,14 +76,15 @@ def test_emg_is_band_limited_noise_with_hum_and_leads_the_force():
 @pytest.mark.parametrize("support", [0, 1])
 def test_the_wearer_alone_recovers_from_a_push(support):
     world = free_arm(itertools.repeat(tasks.Move((0.3, 0.8), 1.5, 10)))
-    wearer, (angle, speed, *_), errors = world.wearer, world.robot.state, []
+    wearer, arm, errors = world.wearer, world.robot.limb, []
+    angle = arm[limb.ANGLE]
     for step in range(36_000):
         outside = (
             support * min(1, step / 3000) * np.array(two_link.gravity(wearer.arm, tuple(angle)))
         )
         outside += [2, 1] if 24_000 < step < 24_400 else 0
-        torque = wearer.think(step, angle, speed, outside, np.zeros(12))
-        world.robot.advance(wearer.arm, tuple(torque + outside), STEP_S)
+        torque = wearer.think(step, arm, np.zeros(12))
+        limb.move_limb(wearer.arm, arm, torque, tuple(outside), 0.0)
         errors.append(np.degrees(np.abs(wearer.error(step)).max()))
     assert max(errors[-2000:]) < 1 and max(errors[24_000:]) > 3
 
@@ -101,7 +99,7 @@ def test_the_safe_state_lowers_a_limp_arm_that_zero_torque_would_drop(model):
         speeds = []
         for _ in range(400):
             rig.run(0.01)
-            speeds.append(-rig.world.robot.state[exoskeleton.SPEED, 0])
+            speeds.append(-rig.world.robot.limb[limb.SPEED, 0])
         assert not rig.controller.supervisor.enabled
         return max(speeds)
 

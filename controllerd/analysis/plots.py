@@ -9,7 +9,11 @@ try:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 except ImportError:
-    raise Failure("plots need matplotlib; install the [plots] extra, or drop -o") from None
+    raise Failure(
+        "plots need matplotlib; install the [plots] extra, or `pip install matplotlib`"
+    ) from None
+
+__all__ = ["STYLE", "Figure", "rc_context", "save"]
 
 Rows = Sequence[Mapping[str, Any]]
 ERROR = "Cross-validated NRMSE (%)"

@@ -14,6 +14,7 @@ from controllerd.myoprocessors.model import Ecg, Muscle, Processing, Source
 
 QUIET_PERCENTILE = 1
 ECG_REST_S = 5
+MEAN_MVC_S = 2
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Electrodes:
             else np.percentile(active, QUIET_PERCENTILE, axis=0)
         )
         full = (
-            levels(self.mvc).mean(axis=0)
+            _best_mean(levels(self.mvc), round(MEAN_MVC_S * self.mvc.rate_hz))
             if self.mvc and self.chain.levels == "mean"
             else active.max(axis=0)
         )
@@ -63,6 +64,12 @@ class Electrodes:
         emg = np.nan_to_num(self.rest.emg)
         taps = fit_taps(self.chain, self.rest.rate_hz, emg[:, -1], emg[:, :-1])
         return Ecg(name=self.ecg.name, file=self.ecg.file, taps=taps.tolist())
+
+
+def _best_mean(levels: Array, samples: int) -> Array:
+    """Each muscle's highest mean over so many samples in a row."""
+    sums, samples = np.cumsum(np.pad(levels, ((1, 0), (0, 0))), axis=0), min(samples, len(levels))
+    return (sums[samples:] - sums[:-samples]).max(axis=0) / samples
 
 
 def settled(processing: Processing, recording: Recording) -> Array:

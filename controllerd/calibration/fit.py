@@ -19,7 +19,7 @@ from controllerd.errors import BadInput
 from controllerd.mechanics.reference_torque import Arm
 from controllerd.myoprocessors.base import Example, Problem, Shape
 from controllerd.myoprocessors.dynamic import Dynamic
-from controllerd.myoprocessors.model import Model, Processing, Reference, Source
+from controllerd.myoprocessors.model import LEVELS, Model, Processing, Reference, Source
 from controllerd.settings import validated
 
 FIT_RATE_HZ = 100
@@ -95,6 +95,11 @@ class Calibration:
         channels = {"angles": angles, "torques": list(self.torques), "reference": self.reference}
         model = validated(Model, dict(processing) | fitted | channels)
         return model.model_copy(update={"findings": examine(model, problem, trials)})
+
+    def levels(self) -> Model:
+        """A model with only rest and MVC levels."""
+        processing = dict(self.electrodes.calibrate([]))
+        return validated(Model, processing | {"kind": LEVELS, "torques": [], "parameters": {}})
 
     def cross_validate(self, trials: Sequence[Recording]) -> dict[str, Any]:
         method, splits = folds(trials)

@@ -41,9 +41,12 @@ def run(myoprocessor: Myoprocessor, envelopes: Array, angles: Array, torque_coun
     return torques
 
 
-def evaluate(model: Model, recording: Recording) -> dict[str, Scores]:
+def evaluate(
+    model: Model, recording: Recording, estimates: Array | None = None
+) -> dict[str, Scores]:
     """Each torque's scores against the recording's reference."""
-    estimates, rate = predict(model, recording), recording.rate_hz
+    estimates = predict(model, recording) if estimates is None else estimates
+    rate = recording.rate_hz
     # While a chain learns its levels, its output is held at zero on purpose.
     learning = model.chain is not None and model.chain.levels == "live"
     rows = slice(round(model.chain.settle_s * rate) if model.chain and learning else 0, None)

@@ -3,16 +3,22 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Self
 
 import numpy as np
 
+from controllerd.analysis.reference import recorded_torque
 from controllerd.compiled import Array
 from controllerd.errors import BadInput
+from controllerd.files.numbers import Block
 from controllerd.files.sampled import interpolated, joint_angles, sampled, without_gaps
-from controllerd.files.table import Column
-from controllerd.files.trial import Trial
+from controllerd.files.session import CONTROL, Header
+from controllerd.files.table import Column, Table
+from controllerd.files.trial import ANGLE_GROUPS, EMG_GROUPS, TORQUE_GROUPS, Trial
 from controllerd.hal import units
+from controllerd.hal.trace import Trace
+from controllerd.mechanics.mechanism import of_wearer
 from controllerd.myoprocessors.model import MAX_MUSCLES, Model, Reference, Source
 from controllerd.settings import validated
 
@@ -36,20 +42,49 @@ class Recording:
         return replace(self, **arrays)
 
 
-def sources(trial: Trial, columns: str | None) -> list[Source]:
-    """The chosen columns, by names that will find them in other trials too."""
+def sources(trial: Trial, columns: str | None, groups: Sequence[str] = ()) -> list[Source]:
+    """The chosen columns, by names that will find them in other trials too.
+
+    From the daemon's own recordings, `emg.biceps` becomes `biceps`, as a rig calls it.
+    """
     chosen = trial.select(columns) if columns is not None else []
-    names = [column.name for column in chosen]
+    names = [
+        rest if group in groups and column.table.label.startswith("controllerd-") else column.name
+        for column in chosen
+        for group, _, rest in [column.name.partition(".")]
+    ]
     if len(chosen) > MAX_MUSCLES:
         raise BadInput(f"{columns!r} is {len(chosen)} columns; choose {MAX_MUSCLES} at most")
     for name in names:
         if names.count(name) > 1:
             raise BadInput(f"{name!r} is chosen twice in {columns!r}; choose each column once")
-    return [validated(Source, {"name": c.name, "file": c.table.path.stem}) for c in chosen]
+    labels = [column.table.label for column in chosen]
+    return [validated(Source, {"name": n, "file": f}) for n, f in zip(names, labels, strict=True)]
 
 
-def find(trial: Trial, sources: Sequence[Source]) -> list[Column]:
-    return [trial.find(source.name, source.file) for source in sources]
+def open_trial(path: Path, rate_hz: float | None = None, degrees: bool = False) -> Trial:
+    """A recording of the daemon also gets `moment.<joint>`: the wearer's own torque."""
+    trial = Trial(path, rate_hz, degrees)
+    for table in [table for table in trial.tables if table.label == CONTROL]:
+        header, time = Header.read(table.path), table.checked_time(None)
+        layout = header.layouts[CONTROL]
+        control = Trace(layout.channels, layout.rate_hz, time, table.block.values)
+        if (torque := recorded_torque(control, header.about, header.events())) is not None:
+            names = [f"moment.{joint}" for joint in control.members(of_wearer("angle", control))]
+            moments = Table(
+                table.path,
+                names,
+                [units.NEWTON_METRE] * len(names),
+                Block(torque),
+                f"{CONTROL}-derived",
+            )
+            moments.set_clock(time, layout.rate_hz)
+            trial.tables.append(moments)
+    return trial
+
+
+def find(trial: Trial, sources: Sequence[Source], groups: Sequence[str] = ()) -> list[Column]:
+    return [trial.find(source.name, source.file, groups) for source in sources]
 
 
 def recording_for(model: Model, trial: Trial, with_torque: bool) -> Recording:
@@ -64,17 +99,19 @@ def read_recording(
     angles: Sequence[Source] = (),
     torques: Sequence[Source] | Reference = (),
 ) -> Recording:
-    emg = sampled(find(trial, electrodes), emg_unit, trial.rate_hz)
+    emg = sampled(find(trial, electrodes, EMG_GROUPS[emg_unit]), emg_unit, trial.rate_hz)
     for electrode, values in zip(electrodes, emg.values.T, strict=True):
         _check_emg(f"{trial.path}, column {electrode.name!r}", values, emg.time, emg_unit)
-    angle = joint_angles(find(trial, angles), trial, emg.time)
+    angle = joint_angles(find(trial, angles, ANGLE_GROUPS), trial, emg.time)
     if isinstance(torques, Reference):
         forces = find(trial, torques.forces)
         force = without_gaps(forces, units.NEWTON, trial.rate_hz, emg.time) if forces else None
-        pose = joint_angles(find(trial, torques.angles), trial, emg.time)
+        pose = joint_angles(find(trial, torques.angles, ANGLE_GROUPS), trial, emg.time)
         torque = torques.arm.torque(pose, emg.rate_hz, force)
     else:
-        torque = interpolated(find(trial, torques), units.NEWTON_METRE, trial.rate_hz, emg.time)
+        torque = interpolated(
+            find(trial, torques, TORQUE_GROUPS), units.NEWTON_METRE, trial.rate_hz, emg.time
+        )
     torque[~(np.abs(torque) < MAX_TORQUE_NM)] = np.nan
     missing = np.isnan(torque).any(axis=1).mean()
     if missing > 0.5:

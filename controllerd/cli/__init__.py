@@ -12,9 +12,10 @@ from controllerd import __version__
 from controllerd.errors import Failure, printable
 
 COMMANDS = (
-    *("demo", "run", "simulate"),
-    *("status", "mode", "set", "load", "mark", "stop", "reset", "shutdown"),
+    *("demo", "run", "simulate", "protocol", "monitor"),
+    *("status", "mode", "set", "load", "mark", "record", "stop", "reset", "shutdown"),
     *("doctor", "bridge"),
+    *("inspect", "replay", "report", "export"),
     *("calibrate", "import-osim", "predict", "evaluate", "compare"),
 )
 

@@ -7,7 +7,7 @@ from controllerd.errors import printable
 
 
 @click.command("bridge")
-@click.argument("profile")
+@options.profile_argument
 @click.argument("device", required=False)
 @click.option("--duration", type=options.SECONDS, metavar="S", help="End after this long.")
 @options.set_option

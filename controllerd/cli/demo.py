@@ -7,48 +7,76 @@ import click
 from controllerd.cli import options
 from controllerd.errors import Failure
 
-PROFILE = "exoskeleton"
-MODES = ("transparent", "assist", "assist-gravity")
-SETTLE_S = 1.0
+SETTLE_S, SPARE_S, MONITOR_S = 1.0, 150, 4 * 3600
+# For each measure that a rig may give: its heading and its form.
+COLUMNS = {
+    "estimated_work_j": ("work", "{:.1f} J"),
+    "change": ("change", "{:+.0%}"),
+    "emg_rms": ("EMG RMS", "{:.1%} MVC"),
+    "moved_deg": ("moved", "{:.0f}°"),
+    "hottest_c": ("hottest", "{:.0f} °C"),
+}
 
 
 @click.command("demo")
+@click.argument("rig", default="exoskeleton", shell_complete=options.complete("profile"))
+@click.option("--monitor", is_flag=True, help="Show it on the dashboard, until Ctrl-C.")
+@options.port_option
 @options.json_option
-def command(as_json: bool) -> None:
-    """Calibrate a simulated wearer and assist them live. Needs no hardware."""
+def command(rig: str, monitor: bool, port: int | None, as_json: bool) -> None:
+    """Calibrate a simulated wearer and assist them live, in any RIG. Needs no hardware."""
     from rich.console import Console
     from rich.live import Live
 
+    from controllerd.analysis.effort import at_a_glance
     from controllerd.cli.live_view import live_view
     from controllerd.protocols.demo import live_demo
     from controllerd.protocols.self_calibration import calibrate_simulated
+    from controllerd.protocols.simulated_rig import cycle_s
+    from controllerd.protocols.start import check_mode
     from controllerd.runtime.profile_file import load_profile
-    from controllerd.simulation.tasks import CYCLE_S
 
-    progress = Console(stderr=True, highlight=False)
+    if monitor:
+        from controllerd.cli.monitor import announce
+        from controllerd.monitor.server import serve
+
+    profile, progress = load_profile(rig), Console(stderr=True, highlight=False, markup=False)
+    modes = profile.stand_in.demo_modes or list(profile.modes) or ["idle"]
+    for mode in modes:
+        check_mode(profile, mode)
     with progress.status("Calibrating a simulated wearer (the first run also compiles)"):
-        model = calibrate_simulated(load_profile(PROFILE))
-    errors = (f"{joint} {s['nrmse']:.0%}" for joint, s in model.scores["torques"].items())
-    progress.print(f"Calibrated {model.kind}. Cross-validated torque error: {', '.join(errors)}")
+        model = calibrate_simulated(profile)
+    errors = [f"{joint} {s['nrmse']:.0%}" for joint, s in model.scores.get("torques", {}).items()]
+    scored = f" Cross-validated torque error: {', '.join(errors)}" if errors else ""
+    progress.print(f"Calibrated {model.kind}.{scored}")
 
+    seconds = cycle_s(profile, model)
+    longest_s = len(modes) * (seconds + SETTLE_S) + SPARE_S
     efforts = {}
     with tempfile.TemporaryDirectory(prefix="controllerd-") as folder:
         model.save(Path(folder, "model.json"))
+        if monitor:
+            with live_demo(rig, Path(folder, "model.json"), MONITOR_S) as demo:
+                demo.watch(SETTLE_S, lambda _: None)
+                demo.send("mode", name=modes[min(1, len(modes) - 1)])
+                demo.look_away()
+                serve(demo.socket, port, None, (), announce(as_json, browse=True))
+            return
         with (
-            live_demo(PROFILE, Path(folder, "model.json")) as demo,
+            live_demo(rig, Path(folder, "model.json"), longest_s) as demo,
             Live(console=progress, auto_refresh=False, transient=True) as screen,
         ):
 
             def draw(sample: dict[str, float]) -> None:
-                screen.update(live_view(f"Simulated pick and place: {mode}", sample), refresh=True)
+                screen.update(live_view(f"Simulated {profile.name}: {mode}", sample), refresh=True)
 
             mode = "idle"
             demo.watch(SETTLE_S / 2, draw)
-            for mode in MODES:
-                progress.print(f"Running {mode} at 1 kHz")
+            for mode in modes:
+                progress.print(f"Running {mode} at {profile.loop.rate_hz:g} Hz")
                 demo.send("mode", name=mode)
                 demo.watch(SETTLE_S, draw)
-                efforts[mode] = demo.effort(demo.watch(CYCLE_S, draw))
+                efforts[mode] = at_a_glance(demo.watch(seconds, draw))
                 if fault := demo.send("status")["fault"]:
                     raise Failure(f"the demo was cut short ({fault}); is this machine overloaded?")
             summary = demo.finish()
@@ -62,13 +90,14 @@ def command(as_json: bool) -> None:
 
 def _report(efforts: dict[str, dict[str, float]], timing: dict[str, Any]) -> None:
     click.echo("\nSimulated effort over one cycle, estimated from EMG, with no time to practise")
-    click.echo(f"  {'mode':16}{'work':>8}{'change':>9}{'EMG RMS':>14}")
+    first = next(iter(efforts.values()))
+    if work := first.get("estimated_work_j"):
+        efforts = {m: e | {"change": e["estimated_work_j"] / work - 1} for m, e in efforts.items()}
+    keys = [key for key in COLUMNS if key in first or (key == "change" and work)]
+    click.echo(f"  {'mode':16}" + "".join(f"{COLUMNS[key][0]:>11}" for key in keys))
     for mode, effort in efforts.items():
-        change = effort["estimated_work_j"] / efforts[MODES[0]]["estimated_work_j"] - 1
-        click.echo(
-            f"  {mode:16}{effort['estimated_work_j']:6.1f} J{100 * change:+7.0f} %"
-            f"{100 * effort['emg_rms']:8.1f} % MVC"
-        )
+        cells = (COLUMNS[key][1].format(effort[key]) for key in keys)
+        click.echo(f"  {mode:16}" + "".join(f"{cell:>11}" for cell in cells))
     click.echo(f"\nLoop timing: {timing['ticks']} ticks, {timing['missed']} missed")
     click.echo(f"  {'µs':16}{'median':>8}{'p99':>9}{'max':>9}")
     for name, key in (("lateness", "lateness_us"), ("work per tick", "compute_us")):

@@ -11,7 +11,7 @@ COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 
 
 @click.command("doctor")
-@click.argument("profile")
+@options.profile_argument
 @click.option("--sim", is_flag=True, help="Check the simulated stand-in.")
 @options.model_option
 @click.option(

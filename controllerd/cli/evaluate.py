@@ -17,18 +17,18 @@ def command(
     """Score a model against the torque measured in each trial."""
     from controllerd.analysis.scores import mean_scores, vector_scores
     from controllerd.calibration.predict import evaluate, predict
-    from controllerd.calibration.recording import recording_for
+    from controllerd.calibration.recording import open_trial, recording_for
     from controllerd.cli.tables import print_scores
-    from controllerd.files.trial import Trial
     from controllerd.myoprocessors.model import load_model
 
     person = load_model(model)
     scores, vectors = {}, {}
     for path in trials:
-        recording = recording_for(person, Trial(path, rate, degrees), with_torque=True)
-        scores[str(path)] = evaluate(person, recording)
+        recording = recording_for(person, open_trial(path, rate, degrees), with_torque=True)
+        estimates = predict(person, recording)
+        scores[str(path)] = evaluate(person, recording, estimates)
         if as_json and len(person.torques) == 2:
-            vectors[str(path)] = vector_scores(predict(person, recording), recording.torques)
+            vectors[str(path)] = vector_scores(estimates, recording.torques)
     mean = mean_scores(list(scores.values()))
     if as_json:
         options.show({"torques": mean, "trials": scores, "vectors": vectors}, as_json)

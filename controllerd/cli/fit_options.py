@@ -102,9 +102,9 @@ class Request:
     def load(self, kind: str) -> "tuple[Calibration, list[Recording]]":
         from controllerd.calibration.electrodes import Electrodes
         from controllerd.calibration.fit import Calibration
-        from controllerd.calibration.recording import read_recording, sources
+        from controllerd.calibration.recording import open_trial, read_recording, sources
         from controllerd.dsp.chain import Chain
-        from controllerd.files.trial import Trial
+        from controllerd.files.trial import ANGLE_GROUPS, EMG_GROUPS, TORQUE_GROUPS, Trial
         from controllerd.hal import units
         from controllerd.mechanics.reference_torque import Arm
         from controllerd.myoprocessors.model import Reference
@@ -117,10 +117,16 @@ class Request:
         )
         arm = validated(Arm, options.parse_changes(self.body), "--arm")
         unit = units.RATIO if self.envelope else units.VOLT
-        opened = [Trial(path, self.rate, self.degrees) for path in self.trials]
+        opened = [open_trial(path, self.rate, self.degrees) for path in self.trials]
         muscles, torques, angles, forces, ecg = (
-            sources(opened[0], columns)
-            for columns in (self.emg, self.torque, self.angle, self.force, self.ecg)
+            sources(opened[0], columns, groups)
+            for columns, groups in (
+                (self.emg, EMG_GROUPS[unit]),
+                (self.torque, TORQUE_GROUPS),
+                (self.angle, ANGLE_GROUPS),
+                (self.force, ()),
+                (self.ecg, EMG_GROUPS[unit]),
+            )
         )
         if len(ecg) > 1 or (ecg and ecg[0] in muscles):
             raise BadInput("--ecg is one column, which is not among --emg; mend one of them")

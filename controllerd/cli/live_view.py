@@ -10,7 +10,9 @@ WIDTH = 30
 # For each group: its heading, a factor to the unit shown, that unit, the bar's range and colour.
 GROUPS = {
     "envelope": ("EMG", 100.0, "% MVC", (0, 50), "green"),
-    "angle": ("angle", math.degrees(1), "°", (0, 100), "cyan"),
+    "angle": ("angle", math.degrees(1), "°", (-40, 150), "cyan"),
+    "reference": ("reference", math.degrees(1), "°", (-40, 150), "blue"),
+    "temperature": ("wire", 1.0, "°C", (0, 135), "red"),
     "estimate": ("wearer's torque", 1.0, "N·m", (-5, 20), "yellow"),
     "interaction": ("robot's help", 1.0, "N·m", (-5, 20), "magenta"),
 }

@@ -2,13 +2,16 @@
 
 import json
 import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
+from click.shell_completion import CompletionItem
 
 from controllerd import client
 from controllerd.errors import BadInput, printable
+from controllerd.shipped import shipped
 
 
 class Number(click.FloatRange):
@@ -41,11 +44,27 @@ rate_option = click.option(
     metavar="HZ",
     help="The sample rate of files with no time column.",
 )
+port_option = click.option(
+    "--port", type=click.IntRange(0, 65535), metavar="N", help="[default: 8765, if free]"
+)
 degrees_option = click.option("--degrees", is_flag=True, help="Angles with no unit are in degrees.")
 model_option = click.option("--model", type=PATH, metavar="FILE", help="This person's model.")
 set_option = click.option(
     "--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a key of the profile."
 )
+
+
+def complete(kind: Literal["profile", "protocol"]) -> Callable[..., list[CompletionItem]]:
+    """For the shell: shipped names, or else files."""
+
+    def candidates(_: click.Context, __: click.Parameter, begun: str) -> list[CompletionItem]:
+        names = [CompletionItem(name) for name in shipped(kind) if name.startswith(begun)]
+        return names or [CompletionItem(begun, type="file")]
+
+    return candidates
+
+
+profile_argument = click.argument("profile", shell_complete=complete("profile"))
 
 
 def parse_value(text: str) -> Any:

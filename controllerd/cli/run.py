@@ -10,7 +10,7 @@ from controllerd.errors import BadInput, Failure
 
 
 @click.command("run")
-@click.argument("profile")
+@options.profile_argument
 @click.option("--sim", is_flag=True, help="Use the profile's simulated robot and wearer.")
 @click.option("--play", type=options.PATH, metavar="TRIAL", help="Take EMG from a recording.")
 @click.option("--emg", metavar="COLS", help="With --play: a column for each of the rig's muscles.")
@@ -19,6 +19,7 @@ from controllerd.errors import BadInput, Failure
 @options.model_option
 @click.option("--mode", metavar="NAME", help="Enter this mode once the sensors are ready.")
 @click.option("--duration", type=options.SECONDS, metavar="S", help="End after this long.")
+@click.option("--record", type=options.PATH, metavar="FILE", help="A new XDF file.")
 @options.set_option
 @options.socket_option
 @options.json_option
@@ -32,6 +33,7 @@ def command(
     model: Path | None,
     mode: str | None,
     duration: float | None,
+    record: Path | None,
     changes: tuple[str, ...],
     socket: str | None,
     as_json: bool,
@@ -41,6 +43,7 @@ def command(
         raise Failure("the daemon needs Linux; calibrate, predict and simulate run anywhere")
     if play is None and (emg or rate or degrees):
         raise BadInput("--emg, --rate and --degrees describe a recording; add --play TRIAL")
+    from controllerd.files.output import check_new
     from controllerd.myoprocessors.model import load_model
     from controllerd.protocols.start import Play, check_mode, start
     from controllerd.runtime.daemon import Daemon
@@ -49,9 +52,11 @@ def command(
 
     rig = load_profile(profile, options.parse_changes(changes))
     check_mode(rig, mode)
+    if record:
+        check_new(record)
     person = load_model(model) if model else None
     path = socket or os.environ.get(client.SOCKET_VARIABLE) or client.user_socket()
     with SocketFile(path) as socket_file:
         controller = start(rig, person, sim, Play(play, emg, rate, degrees) if play else None)
-        summary = Daemon(controller, socket_file, sim).run(mode, duration)
+        summary = Daemon(controller, socket_file, sim).run(mode, duration, record)
     options.show(summary, as_json)

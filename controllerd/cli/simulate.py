@@ -8,20 +8,20 @@ MAX_S = 86_400
 
 
 @click.command("simulate")
-@click.argument("profile")
+@options.profile_argument
 @click.option("--mode", required=True, metavar="NAME")
 @click.option("--seed", type=click.IntRange(0), metavar="N", help="Picks the simulated person.")
 @click.option(
     "--duration",
     type=options.Number(0, MAX_S, min_open=True),
     metavar="S",
-    help="Time scored. [default: 4 cycles]",
+    help="Time scored. [default: whole cycles, about 29 s]",
 )
 @click.option(
     "--practice",
     type=options.Number(0, MAX_S),
     metavar="S",
-    help="Time in the mode before that. [default: 10 cycles]",
+    help="Time in the mode before that. [default: whole cycles, about 72 s]",
 )
 @options.model_option
 @options.set_option
@@ -48,6 +48,4 @@ def command(
     if seed is not None:
         rig = simulated_rig.with_simulator(rig, seed=seed)
     person = load_model(model) if model else calibrate_simulated(rig)
-    seconds = duration or simulated_rig.SCORED_S
-    practice_s = simulated_rig.PRACTICE_S if practice is None else practice
-    options.show(simulated_rig.simulate(rig, person, mode, seconds, practice_s), as_json)
+    options.show(simulated_rig.simulate(rig, person, mode, duration, practice), as_json)

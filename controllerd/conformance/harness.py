@@ -3,13 +3,14 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from controllerd.compiled import Array
 from controllerd.conformance.stand import Stand
 from controllerd.hal import Channel, Driver, Rig, Stream, clock
+from controllerd.laws.constant import Constant
 from controllerd.runtime.assembly import assemble
 from controllerd.runtime.commands import Commands
 from controllerd.runtime.devices import make_driver
@@ -45,6 +46,10 @@ class RestOfRig(Driver):
             stream.push(self._noise.normal(0, 1e-5, (4, 1)), now)
 
 
+class NeedsEmg(Constant):
+    needs: ClassVar = {"envelope": "1"}
+
+
 class Harness:
     def __init__(self, stand: Stand) -> None:
         muscles = [name.removeprefix("emg.") for name in stand.readings if name.startswith("emg.")]
@@ -75,9 +80,9 @@ class Harness:
         self.controller = assemble(
             validated(Profile, profile), {"it": self.driver, "rest": rest}, None
         )
-        self.supervisor, self.commands = self.controller.supervisor, Commands(self.controller, dict)
-        envelope = {"envelope": self.controller.signals["envelope"]}
-        self.supervisor.modes["assist"] = replace(self.supervisor.modes["assist"], inputs=envelope)
+        self.supervisor = self.controller.supervisor
+        self.commands = Commands(self.controller, False, dict)
+        self.supervisor.modes["assist"] = replace(self.supervisor.modes["assist"], kind=NeedsEmg)
         self._ticks = 0
 
     def start(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import signal
 
 from controllerd.analysis.effort import rms
+from controllerd.analysis.electrodes import MAX_MAINS_SHARE, MENDS, NOTICEABLE_V, mains_share
 from controllerd.compiled import Array
 from controllerd.doctor.finding import Finding
 from controllerd.dsp.quality import GOOD, VERDICTS, judge
@@ -14,13 +15,6 @@ from controllerd.hal import Channel, Stream, units
 from controllerd.runtime.profile import Profile
 
 MAX_RATE_ERROR = 0.1
-MAX_MAINS_SHARE, NOTICEABLE_V = 0.5, 50e-6
-MAINS_BAND_HZ = 2.0
-EMG_MENDS = {
-    "non_finite": "check the sensor's radio link or cable",
-    "flat": "switch the sensor on, and check which input it is on",
-    "saturated": "press the electrode on, or check `scale` and emg.quality.clip_mv",
-}
 
 
 def check_stream(
@@ -54,15 +48,14 @@ def _check_emg(profile: Profile, channel: Channel, values: Array, rate_hz: float
         judge(monitor, value, 0.0 if raw else value)
         if monitor["verdict"] != GOOD:
             verdict = VERDICTS[int(monitor["verdict"])]
-            return Finding("fail", channel.name, f"{verdict}; {EMG_MENDS[verdict]}")
+            return Finding("fail", channel.name, f"{verdict}; {MENDS[verdict]}")
     if not raw:
         return Finding("ok", channel.name, f"{100 * values.mean():.0f} % of MVC")
-    hertz, power = signal.periodogram(values, rate_hz, "hann")
-    share = power[np.abs(hertz - profile.emg.chain.mains_hz) <= MAINS_BAND_HZ].sum() / power.sum()
+    share = mains_share(*signal.periodogram(values, rate_hz, "hann"), profile.emg.chain.mains_hz)
     size = rms(values - values.mean())
     seen = f"{1e6 * size:.0f} µV RMS, {100 * share:.0f} % mains"
     if share > MAX_MAINS_SHARE and size > NOTICEABLE_V:
-        return Finding("warn", channel.name, f"{seen}; clean the skin, and check the reference")
+        return Finding("warn", channel.name, f"{seen}; {MENDS['mains']}")
     return Finding("ok", channel.name, seen)
 
 

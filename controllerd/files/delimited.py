@@ -5,23 +5,37 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from controllerd.errors import BadInput
-from controllerd.files.numbers import find_delimiter, first_data_line, read_block, split
-from controllerd.files.table import Table
+from controllerd.files.clocks import by_clock
+from controllerd.files.numbers import (
+    SAMPLE_LINES,
+    Block,
+    find_delimiter,
+    first_data_line,
+    read_block,
+    split,
+)
+from controllerd.files.table import Table, is_clock
 from controllerd.hal.units import to_si
 
-_NAME_AND_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]{1,20})[)\]]")
+_NAME_AND_UNIT = re.compile(r"(.*?\S)\s*(?:[(\[]([^()\[\]]{1,20})[)\]]|,\s*([^,]{1,20}))")
+OTHER_UNITS = {"g", "G", "mG", "m/s", "m/s2", "m/s^2", "uT", "kg", "Hz", "counts"}
 
 
 def read(path: Path, lines: Sequence[str]) -> list[Table]:
-    delimiter = find_delimiter(lines)
-    first = first_data_line(lines, delimiter)
+    return by_clock(path, *columns(path, lines))
+
+
+def columns(path: Path, lines: Sequence[str], start: int = 0) -> tuple[list[str], list[str], Block]:
+    """The names, units and numbers of the table that begins at `lines[start]`, or soon after."""
+    head = lines[start : start + SAMPLE_LINES]
+    delimiter = find_delimiter(head)
+    first = first_data_line(head, delimiter)
     if first is None:
         raise BadInput(
-            f"{path} has no rows of numbers near its start; "
-            "give a CSV, TSV, Vicon Nexus CSV or OpenSim .sto or .mot file"
+            f"{path} has no rows of numbers near its start; give a table, or a lab's own export"
         )
-    width = len(split(lines[first], delimiter))
-    above = [cells for line in lines[:first] if (cells := split(line.lstrip("#"), delimiter))]
+    width = len(split(head[first], delimiter))
+    above = [cells for line in head[:first] if (cells := split(line.lstrip("#"), delimiter))]
     unit_row = above.pop() if len(above) > 1 and _is_unit_row(above[-1]) else []
     header = next((cells for cells in reversed(above) if len(cells) >= width), None)
     if header is None:
@@ -29,10 +43,11 @@ def read(path: Path, lines: Sequence[str]) -> list[Table]:
 
     names, units = [], []
     for index, cell in enumerate(header):
-        name, unit = _name_and_unit(cell)
+        name, unit = name_and_unit(cell)
         names.append(name or str(index + 1))
         units.append(unit or "".join(unit_row[index : index + 1]).strip("()[]"))
-    return [Table(path, names, units, read_block(path, lines, first, delimiter, len(names)))]
+    ragged = sum(map(is_clock, names)) > 1
+    return names, units, read_block(path, lines, start + first, delimiter, len(names), ragged)
 
 
 def _is_unit_row(cells: Sequence[str]) -> bool:
@@ -40,9 +55,13 @@ def _is_unit_row(cells: Sequence[str]) -> bool:
     return 2 * sum(to_si(cell) is not None for cell in filled) >= len(filled)
 
 
-def _name_and_unit(cell: str) -> tuple[str, str]:
-    """`biceps (mV)` names a unit; `biceps (long)` and `EMG (1)` do not."""
+def name_and_unit(cell: str) -> tuple[str, str]:
+    """`biceps (mV)` and `biceps,uV` name a unit; `biceps (long)` and `EMG (1)` do not."""
     match = _NAME_AND_UNIT.fullmatch(cell[:300])
-    if match and not match[2].isdigit() and to_si(match[2]):
-        return match[1], match[2]
+    if (
+        match
+        and not (unit := match[2] or match[3]).isdigit()
+        and (to_si(unit) or unit in OTHER_UNITS)
+    ):
+        return match[1], unit
     return cell, ""

@@ -13,6 +13,7 @@ import numpy as np
 
 from controllerd.compiled import Array
 from controllerd.errors import BadInput
+from controllerd.files.text import Lines
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 MAX_LINE = 100_000
@@ -89,23 +90,47 @@ def first_data_line(lines: Sequence[str], delimiter: str) -> int | None:
     )
 
 
-def read_block(path: Path, lines: Sequence[str], first: int, delimiter: str, width: int) -> Block:
-    """`lines[first:]` as `width` columns. Empty cells become NaN; blank lines are passed over."""
+def read_block(
+    path: Path, lines: Sequence[str], first: int, delimiter: str, width: int, ragged: bool = False
+) -> Block:
+    """`lines[first:]` as `width` columns. Empty cells become NaN; blank lines are passed over.
+
+    In a `ragged` format, a row may leave out the empty cells at its end.
+    """
+    if (
+        isinstance(lines, Lines)
+        and lines.is_plain
+        and (block := _at_once(path, delimiter, width, first))
+    ):
+        return block
     padding = f" \t{delimiter}"
     rows = [row for line in lines[first:] if (row := line.rstrip(padding))]
     if not rows:
         raise BadInput(f"{path} has no rows of numbers below its header; export it again")
     if delimiter != "," and "," in rows[-1] and not any("." in row for row in rows):
         rows = [row.replace(",", ".") for row in rows]
-    try:
-        values = np.loadtxt(
-            rows, delimiter=None if delimiter == " " else delimiter, comments=None, ndmin=2
-        )
-        if values.shape[1] == width:
-            return Block(values)
-    except ValueError:
-        pass
+    if block := _at_once(rows, delimiter, width):
+        return block
+    if ragged and delimiter != " ":
+        last = len(lines) - 1  # with no line end, so it may have been cut short
+        lines = [
+            line + delimiter * width * (n < last and bool(line.strip()))
+            for n, line in enumerate(lines)
+        ]
     return _read_cell_by_cell(path, lines, first, delimiter, width)
+
+
+def _at_once(rows: Path | list[str], delimiter: str, width: int, skipped: int = 0) -> Block | None:
+    """If every cell is a plain number."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            split_at = None if delimiter == " " else delimiter
+            values = np.loadtxt(
+                rows, float, None, split_at, skiprows=skipped, ndmin=2, encoding="latin-1"
+            )
+    except (ValueError, OSError, EOFError):
+        return None
+    return Block(values) if len(values) and values.shape[1] == width else None
 
 
 def _read_cell_by_cell(
@@ -131,9 +156,9 @@ def _read_cell_by_cell(
             )
         else:
             for column, cell in enumerate(cells):
-                value = math.nan
-                if is_number(cell):
-                    value = float(cell.replace(",", ".").replace("−", "-"))
+                if not cell:
+                    continue
+                if not math.isnan(value := as_number(cell)):
                     for mark in ".,":
                         if mark in cell and mark not in marks:
                             marks[mark] = f"{cell} on line {number}"
@@ -146,3 +171,18 @@ def _read_cell_by_cell(
             "export it with one decimal mark and no thousands separators"
         )
     return block
+
+
+def as_number(cell: str) -> float:
+    """NaN if it is none."""
+    return float(cell.replace(",", ".").replace("−", "-")) if is_number(cell) else math.nan
+
+
+def header_rows(lines: Sequence[str], key: str) -> tuple[str, list[tuple[int, list[str]]]] | None:
+    """From the line whose first cell matches `key`: the delimiter, and the filled lines' cells."""
+    head = lines[:SAMPLE_LINES]
+    for start, line in enumerate(head):
+        if found := re.match(rf'\s*"?(?:{key}) *"? *([\t;,|])', line[:100], re.I):
+            rows = ((n, split(head[n], found[1])) for n in range(start, len(head)))
+            return found[1], [(n, cells) for n, cells in rows if cells]
+    return None

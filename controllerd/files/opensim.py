@@ -1,13 +1,12 @@
 """OpenSim storage (.sto) and motion (.mot) files."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from controllerd.errors import BadInput
 from controllerd.files.numbers import SAMPLE_LINES, find_delimiter, read_block, split
-from controllerd.files.table import Table
+from controllerd.files.table import Table, warn_if_short
 
 
 def header_end(lines: Sequence[str]) -> int | None:
@@ -17,17 +16,18 @@ def header_end(lines: Sequence[str]) -> int | None:
 
 def read(path: Path, lines: Sequence[str], end: int) -> list[Table]:
     header = "\n".join(lines[:end]).casefold()
-    labels = next((i for i in range(end + 1, len(lines)) if lines[i].strip(" \t,;")), None)
+    labels = next(
+        (i for i in range(end + 1, end + SAMPLE_LINES) if "".join(lines[i : i + 1]).strip(" \t,;")),
+        None,
+    )
     if labels is None:
         raise BadInput(f"{path} ends with its header; export it again")
-    delimiter = find_delimiter(lines[labels + 1 :])
+    delimiter = find_delimiter(lines[labels + 1 : labels + SAMPLE_LINES])
     names = split(lines[labels], delimiter if delimiter in lines[labels] else " ")
     block = read_block(path, lines, labels + 1, delimiter, len(names))
 
     promised = re.search(r"nrows\s*=\s*(\d{1,12})", header)
-    if promised and int(promised[1]) > len(block.values):
-        message = f"{path} holds {len(block.values)} of the {promised[1]} rows in its header"
-        warnings.warn(message, stacklevel=2)
+    warn_if_short(path, len(block.values), promised and promised[1])
     in_degrees = re.search(r"indegrees\s*=\s*yes", header)
     units = ["deg" if in_degrees and _may_be_an_angle(name) else "" for name in names]
     return [Table(path, names, units, block)]

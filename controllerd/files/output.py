@@ -32,6 +32,12 @@ def check_output(path: Path, inputs: Sequence[Path], is_ours: Callable[[str], bo
     )
 
 
+def check_new(path: Path) -> None:
+    if os.path.lexists(path):
+        raise BadInput(f"{path} exists, and is never overwritten; choose another name")
+    check_output(path, (), bool)
+
+
 @contextmanager
 def atomically(path: Path) -> Iterator[TextIO]:
     """A text file that appears whole or not at all."""

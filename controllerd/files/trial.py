@@ -2,26 +2,18 @@
 
 import fnmatch
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 from controllerd.errors import BadInput, listed, suggest
-from controllerd.files import delimited, opensim, vicon
+from controllerd.files.formats import SUFFIXES, read_tables
 from controllerd.files.table import Column, Table
-from controllerd.files.text import read_text
+from controllerd.hal import units
 
-MAX_FILE_MB = 500
 MAX_FILES = 100
-SUFFIXES = (".csv", ".tsv", ".txt", ".sto", ".mot")
-
-
-def read_tables(path: Path) -> list[Table]:
-    """The format is told from the content, not from the name."""
-    lines = read_text(path, MAX_FILE_MB).split("\n")
-    if (end := opensim.header_end(lines)) is not None:
-        return opensim.read(path, lines, end)
-    if starts := vicon.section_starts(lines):
-        return vicon.read(path, lines, starts)
-    return delimited.read(path, lines)
+# Where the daemon's own recordings keep a muscle's EMG, and a joint's angle and torque.
+EMG_GROUPS = {units.VOLT: ("emg",), units.RATIO: ("envelope", "emg")}
+ANGLE_GROUPS, TORQUE_GROUPS = ("arm_angle", "angle", "pose"), ("moment",)
 
 
 class Trial:
@@ -37,13 +29,19 @@ class Trial:
                 if len(self.files) == 1:
                     raise
                 warnings.warn(f"left out: {error}", stacklevel=2)  # notes beside the data, say
-        self.columns = [c for t in self.tables for c in t.columns if c not in t.clock_columns]
+        if not self.columns:
+            raise BadInput(f"{path} holds no channels of numbers; name a recording")
 
-    def find(self, name: str, file: str | None = None) -> Column:
-        """The column of that name; `file` settles it if several have it."""
-        found = _named(self.columns, name)
+    @property
+    def columns(self) -> list[Column]:
+        return [c for t in self.tables for c in t.columns if c not in t.clock_columns]
+
+    def find(self, name: str, file: str | None = None, groups: Sequence[str] = ()) -> Column:
+        """The column of that name, or else `group.name`; `file` settles it if several have it."""
+        names = (name, *(f"{group}.{name}" for group in groups))
+        found = next(filter(None, (_named(self.columns, each) for each in names)), [])
         if len(found) > 1:
-            found = [column for column in found if column.table.path.stem == file] or found
+            found = [column for column in found if column.table.label == file] or found
         return self._only(found, name)
 
     def select(self, columns: str) -> list[Column]:
@@ -64,7 +62,7 @@ class Trial:
         found = _named(columns, item.removeprefix("="))
         number = item.removeprefix("#")
         if number.isdecimal() and len(number) < 9:
-            numbered = [column for column in columns if column.index + 1 == int(number)]
+            numbered = [column for column in columns if column.number == int(number)]
             if found and numbered and found != numbered:
                 raise BadInput(
                     f"{item} is both a column's name and another's number in {self.path}; "
@@ -104,8 +102,8 @@ def _named(columns: list[Column], name: str) -> list[Column]:
     )
 
 
-def _file_names(table: Table) -> tuple[str, str]:
-    return table.path.stem.casefold(), table.path.name.casefold()
+def _file_names(table: Table) -> list[str]:
+    return [name.casefold() for name in (table.path.stem, table.path.name, table.label)]
 
 
 def _files_in(folder: Path) -> list[Path]:

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from controllerd.errors import BadInput
-from controllerd.files.numbers import is_number, read_block, split
-from controllerd.files.table import Table
+from controllerd.files.numbers import as_number, read_block, split
+from controllerd.files.table import Table, with_owners
 
 TITLES = {"devices", "trajectories", "model outputs", "joints", "segments", "events"}
 
@@ -28,23 +28,28 @@ def read(path: Path, lines: Sequence[str], starts: Sequence[int]) -> list[Table]
         header = range(start, min(stop, start + 12))
         labels = next((i for i in header if "sub frame" in lines[i][:40].casefold()), None)
         if labels is not None:  # the events section has none
-            tables.append(_read_section(path, lines[:stop], start, labels))
+            tables.append(
+                _read_section(path, [*lines[:stop], *[""] * (stop < len(lines))], start, labels)
+            )
     return tables
 
 
 def _read_section(path: Path, lines: Sequence[str], start: int, labels: int) -> Table:
     delimiter = max("\t;,", key=lines[labels].count)
     above = [cells[0] for line in lines[start + 1 : labels] if (cells := split(line, delimiter))]
-    rate = float(above[0].replace(",", ".")) if above and is_number(above[0]) else 0.0
+    rate = as_number(above[0]) if above else 0.0
     filled = (i for i in range(labels + 1, len(lines)) if lines[i].strip())
     unit_row = next(filled, None)
     if not 0 < rate < np.inf or unit_row is None:
         raise BadInput(f"{path}, line {start + 1}: this section lacks its rate or its rows")
     names = split(lines[labels], delimiter)
     units = (["", "", *split(lines[unit_row], delimiter)[2:]] + [""] * len(names))[: len(names)]
-    block = read_block(path, lines, unit_row + 1, delimiter, len(names))
+    block = read_block(path, lines, unit_row + 1, delimiter, len(names), ragged=True)
+    owners = next(
+        (c for i in range(labels - 1, start + 1, -1) if (c := split(lines[i], delimiter))), []
+    )
 
-    table = Table(path, names, units, block)
+    table = Table(path, with_owners(names, owners if owners[:1] == [""] else []), units, block)
     table.clock_columns = table.columns[:2]
     if [name.casefold() for name in names[:2]] != ["frame", "sub frame"]:
         raise BadInput(f"{path}, line {labels + 1}: put Frame and Sub Frame first, as Nexus does")

@@ -2,6 +2,7 @@
 
 from controllerd.compiled import Array
 from controllerd.errors import BadInput, Failure, listed, suggest
+from controllerd.hal.cue import Cue
 from controllerd.hal.driver import DeviceError, Driver, explained, library
 from controllerd.hal.rig import Rig
 from controllerd.hal.scaling import Feed, Scaled, Scaling, streams_of
@@ -15,6 +16,7 @@ __all__ = [
     "Array",
     "BadInput",
     "Channel",
+    "Cue",
     "DeviceError",
     "Driver",
     "Failure",

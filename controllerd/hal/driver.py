@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from controllerd import settings
 from controllerd.compiled import Array
 from controllerd.errors import Failure
+from controllerd.hal.cue import Cue
 from controllerd.hal.rig import Rig
 from controllerd.hal.stream import Stream
 from controllerd.hal.units import Channel
@@ -50,6 +51,9 @@ class Driver:
 
     def between_ticks(self, next_tick: float) -> None:
         """Work that need not hold up the command; runs just after each tick."""
+
+    def show(self, cue: Cue, targets: Array) -> None:
+        """What a protocol now asks of the wearer, with `cue.targets()`. Must not block."""
 
     def close(self) -> None:
         """Turn outputs off and disconnect. May block. Must be safe on a lost device."""

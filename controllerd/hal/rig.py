@@ -18,6 +18,10 @@ class Rig:
     height_m: float = 1.75
     mass_kg: float = 70.0
     """Of the wearer, as is the height."""
+    ranges_rad: tuple[tuple[float, float], ...] = ()
+    """For each joint, its lowest and highest angle."""
+    drives: tuple[tuple[int, int], ...] = ()
+    """For each actuator, the index of its joint or −1, and which way it moves that."""
 
     @property
     def period_s(self) -> float:

@@ -18,6 +18,8 @@ class Signals:
     what the safety stage checks. The row is also the tick's telemetry sample.
     """
 
+    not_state = ("_slots", "channels")
+
     def __init__(self) -> None:
         self._row = np.zeros(MAX_SIGNALS)
         self._slots: dict[str, slice] = {}
@@ -49,7 +51,7 @@ class Signals:
         """A read-only view of a group or a signal, which always shows the present tick."""
         return self._read_only(self._slots[name])
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._slots
 
     @property
@@ -59,6 +61,9 @@ class Signals:
     @property
     def names(self) -> list[str]:
         return [channel.name for channel in self.channels]
+
+    def members(self, group: str) -> list[str]:
+        return [self.channels[slot].name.partition(".")[2] for slot in self.slots(group)]
 
     def slots(self, name: str) -> range:
         """Where in the row a group or a signal is."""

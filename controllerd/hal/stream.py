@@ -31,6 +31,8 @@ class Stream:
         self.rate_hz = float(rate_hz)
         self.ring = np.full((int(HISTORY_S * rate_hz) + 16, len(channels) + 1), np.nan)
         self.written = 0
+        self.seen = 0
+        """`written` as this tick began. Stages read no further, so that a tick can be replayed."""
         self.push(np.empty((0, len(channels))), 0.0)  # compiles before the loop runs
 
     def push(self, samples: Array, newest_time: float) -> None:
@@ -41,7 +43,7 @@ class Stream:
         _append(self.ring, self.written, rows, float(newest_time), 1 / self.rate_hz)
         self.written += len(rows)  # last, so that a reader never sees half a row
 
-    def push_stamped(self, row: Array) -> None:
+    def push_stamped(self, row: Array | Sequence[float]) -> None:
         """Add one sample whose last value is its time."""
         self.ring[self.written % len(self.ring)] = row
         self.written += 1

@@ -10,7 +10,7 @@ from controllerd.hal import units
 from controllerd.hal.rig import Rig
 
 Inputs = Mapping[str, Array]
-"""Read-only views of the signals that a law declared. They always show the present tick."""
+"""Views of the signals that a law declared. They always show the present tick."""
 
 
 class Law(ABC):
@@ -19,9 +19,18 @@ class Law(ABC):
     Settings: ClassVar[type[settings.Settings]] = settings.Settings
     needs: ClassVar[dict[str, str]]
     """The signals that it reads, with their units."""
+    writes: ClassVar[dict[str, str]] = {}
+    """Groups, of one signal a joint, that `step` may write. All laws of a rig share them."""
+    powered: ClassVar[bool] = True
+    """If not, the outputs stay off."""
     gives: ClassVar[str | None] = units.NEWTON_METRE
     """The unit of its command; None suits any actuator."""
     one_actuator_a_joint: ClassVar[bool] = True
+
+    @classmethod
+    def needs_with(cls, settings: Any, rig: Rig) -> dict[str, str]:
+        """For a law whose signals depend on its settings or on the rig."""
+        return cls.needs
 
     @abstractmethod
     def __init__(self, settings: Any, rig: Rig, inputs: Inputs) -> None: ...

@@ -24,5 +24,5 @@ class Viscous(Law):
         self.jacobian = inputs["jacobian"].reshape(-1, len(rig.joints))
 
     def step(self) -> Array:
-        hand_velocity = self.jacobian @ self.velocity
-        return self.gravity - self.viscosity * (self.jacobian.T @ hand_velocity)
+        hand_velocity = self.jacobian.dot(self.velocity)
+        return self.gravity - self.viscosity * hand_velocity.dot(self.jacobian)

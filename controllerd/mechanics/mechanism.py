@@ -1,6 +1,7 @@
 """What the tick asks of a rig's mechanics."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Container
 from typing import Any, ClassVar
 
 from controllerd import settings
@@ -23,3 +24,13 @@ class Mechanism(ABC):
 
     @abstractmethod
     def update(self) -> None: ...
+
+
+def of_wearer(group: str, signals: Container[str]) -> str:
+    """The name of `angle` or `interaction` for the wearer's joints, where the robot has others."""
+    return f"arm_{group}" if "arm_angle" in signals else group
+
+
+def task_space(signals: Container[str]) -> str:
+    """The group in which targets are given."""
+    return "handle" if "handle" in signals else "angle"

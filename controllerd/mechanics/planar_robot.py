@@ -3,12 +3,14 @@
 import math
 from typing import ClassVar, Literal
 
+from pydantic import Field
+
 from controllerd import settings
 from controllerd.compiled import Array, Records, kernel, records
 from controllerd.errors import BadInput
 from controllerd.hal import Channel, Rig, units
 from controllerd.hal.signals import Signals
-from controllerd.mechanics import two_link
+from controllerd.mechanics import seat, two_link
 from controllerd.mechanics.mechanism import Mechanism
 from controllerd.settings import PerJoint, Positive
 
@@ -22,6 +24,7 @@ class PlanarRobot(Mechanism):
     class Settings(settings.Settings):
         linkage: Literal["serial", "parallelogram"]
         length_m: PerJoint[Positive]
+        wearer: seat.Seat | None = Field(None, description="For the angles of the arm itself")
 
     needs: ClassVar = {"angle": units.RADIAN, "force.x": units.NEWTON, "force.y": units.NEWTON}
 
@@ -37,13 +40,22 @@ class PlanarRobot(Mechanism):
             signals["angle"],
             signals["force.x"],
             signals["force.y"],
-            signals.add_channels(handle),
+            handle_values := signals.add_channels(handle),
             signals.add("interaction", units.NEWTON_METRE, rig.joints),
             signals.add("jacobian", "m", [f"{axis}.{j}" for axis in "xy" for j in rig.joints]),
+        )
+        self._arm = settings.wearer and (
+            *settings.wearer.arguments(rig),
+            handle_values,
+            signals.add("arm_angle", units.RADIAN, seat.JOINTS),
+            signals.add("arm_interaction", units.NEWTON_METRE, seat.JOINTS),
+            signals.add("arm_jacobian", "m", [f"{x}.{j}" for x in "xy" for j in seat.JOINTS]),
         )
 
     def update(self) -> None:
         _update(*self._arguments)
+        if self._arm:
+            _update_arm(*self._arm)
 
 
 @kernel
@@ -66,3 +78,14 @@ def _update(
     jacobian[2], jacobian[3] = y[0] - parallel * y[1], y[1]
     for j in range(2):
         interaction[j] = -(jacobian[j] * force[0] + jacobian[2 + j] * force[1])
+
+
+@kernel
+def _update_arm(
+    place: Array, arm: Records, handle: Array, angle: Array, interaction: Array, jacobian: Array
+) -> None:
+    angle[0], angle[1] = q = seat.angles_for(place, arm, (handle[0], handle[1]))
+    x, y = seat.jacobian(place, arm, q)
+    for j in range(2):
+        jacobian[j], jacobian[2 + j] = x[j], y[j]
+        interaction[j] = -(x[j] * handle[2] + y[j] * handle[3])

@@ -29,7 +29,7 @@ class Arm(Settings):
     plane: Literal["sagittal", "horizontal"] = "sagittal"
 
     def links(self) -> Records:
-        bare = arm_links(self.height_m, self.mass_kg)
+        bare = arm_links(self.height_m, self.mass_kg, self.plane == "sagittal")
         loaded = bare.copy()
         two_link.grasp(bare, self.load_kg, loaded)
         return loaded
@@ -41,7 +41,7 @@ class Arm(Settings):
         acceleration = np.gradient(velocity, 1 / rate_hz, axis=0)
         force = np.zeros_like(q) if hand_force is None else smoothed(hand_force, rate_hz)
         torque = np.empty_like(q)
-        _inverse(self.links(), self.plane == "sagittal", q, velocity, acceleration, force, torque)
+        _inverse(self.links(), q, velocity, acceleration, force, torque)
         return torque[:, 2 - angle.shape[1] :]
 
     def predicted_elbow(self, torque: Array, measured: Array, rate_hz: float) -> Array:
@@ -52,9 +52,7 @@ class Arm(Settings):
         """
         velocity = np.gradient(smoothed(measured, rate_hz)[:, 0], 1 / rate_hz)
         angle = measured[:, 0].copy()
-        _forward(
-            self.links(), self.plane == "sagittal", torque[:, 0].copy(), velocity, rate_hz, angle
-        )
+        _forward(self.links(), torque[:, 0].copy(), velocity, rate_hz, angle)
         return angle[:, None]
 
 
@@ -70,7 +68,6 @@ def smoothed(values: Array, rate_hz: float) -> Array:
 @kernel
 def _inverse(
     links: Records,
-    upright: bool,
     q: Array,
     velocity: Array,
     acceleration: Array,
@@ -80,20 +77,15 @@ def _inverse(
     for n in range(len(q)):
         pose = pair(q[n])
         moving = two_link.inverse_dynamics(links, pose, pair(velocity[n]), pair(acceleration[n]))
-        pushing, weight = (
-            two_link.torque_of(links, pose, pair(force[n])),
-            two_link.gravity(links, pose),
-        )
+        pushing = two_link.torque_of(links, pose, pair(force[n]))
         for j in range(2):
-            out[n, j] = moving[j] + pushing[j] - (0.0 if upright else weight[j])
+            out[n, j] = moving[j] + pushing[j]
 
 
 @kernel
-def _forward(
-    links: Records, upright: bool, torque: Array, velocity: Array, rate_hz: float, angle: Array
-) -> None:
+def _forward(links: Records, torque: Array, velocity: Array, rate_hz: float, angle: Array) -> None:
     inertia = two_link.mass_matrix(links, (0.0, 0.0))[1][1]
-    level = two_link.gravity(links, (0.0, math.pi / 2))[1] if upright else 0.0
+    level = two_link.gravity(links, (0.0, math.pi / 2))[1]
     steps = math.ceil(1 / rate_hz / MAX_STEP_S)
     dt, q, v = 1 / rate_hz / steps, 0.0, 0.0
     for n in range(len(angle)):

@@ -1,4 +1,4 @@
-"""A two-link chain in the sagittal plane: the arm, and the robot beside it.
+"""A two-link chain in a plane: the arm, and the robot beside it.
 
 Both angles are zero hanging straight down and grow in flexion; the elbow's is relative to the
 upper link. x points forward and z up, from the shoulder.
@@ -13,7 +13,8 @@ GRAVITY = 9.81
 Pair = tuple[float, float]
 """(shoulder, elbow) or (x, z). Kernels keep tuples in registers, so they cost no allocation."""
 
-# `links` below is two records: length, mass, com (from the joint), inertia (about the com).
+# `links` below is two records: length, mass, com (from the joint), inertia (about the com), and
+# gravity, which is 0 in the horizontal plane.
 
 
 @kernel
@@ -23,6 +24,16 @@ def tip(links: Records, q: Pair) -> Pair:
         upper * math.sin(q[0]) + fore * math.sin(q[0] + q[1]),
         -upper * math.cos(q[0]) - fore * math.cos(q[0] + q[1]),
     )
+
+
+@kernel
+def angles_for(links: Records, point: Pair, side: float) -> Pair:
+    """Inverse kinematics, with the elbow's angle of the sign `side`. Out of reach, the nearest."""
+    upper, fore = links[0].length, links[1].length
+    cosine = (point[0] ** 2 + point[1] ** 2 - upper**2 - fore**2) / (2 * upper * fore)
+    elbow = side * math.acos(min(max(cosine, -1.0), 1.0))
+    lead = math.atan2(fore * math.sin(elbow), upper + fore * math.cos(elbow))
+    return math.atan2(point[0], -point[1]) - lead, elbow
 
 
 @kernel
@@ -56,8 +67,8 @@ def torque_of(links: Records, q: Pair, force: Pair) -> Pair:
 def gravity(links: Records, q: Pair) -> Pair:
     """g(q): the torque that holds the chain still."""
     upper, fore = links[0], links[1]
-    elbow = GRAVITY * fore.mass * fore.com * math.sin(q[0] + q[1])
-    shoulder = GRAVITY * (upper.mass * upper.com + fore.mass * upper.length) * math.sin(q[0])
+    elbow = fore.gravity * fore.mass * fore.com * math.sin(q[0] + q[1])
+    shoulder = upper.gravity * (upper.mass * upper.com + fore.mass * upper.length) * math.sin(q[0])
     return shoulder + elbow, elbow
 
 

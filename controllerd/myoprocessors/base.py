@@ -73,6 +73,8 @@ class Myoprocessor(ABC):
     muscle_names: Sequence[str] = ()
     muscle_forces: Array = np.empty(0)
     """In N, as of the last row, for a model that has muscles of its own."""
+    muscle_torques: Array = np.empty((0, 0))
+    """Each one's part of each torque."""
 
     @abstractmethod
     def __init__(self, settings: Any, shape: Shape, rate_hz: float) -> None:

@@ -25,6 +25,8 @@ FORMAT = "controllerd-model"
 VERSION = 1
 MAX_MB = 16
 MAX_MUSCLES = 128
+LEVELS = "levels"
+"""The kind of a model that has only rest and MVC levels, for laws that need no torque."""
 
 
 class Source(Settings):
@@ -117,7 +119,7 @@ class Model(Processing):
     kind: str
     simulated: bool = False
     angles: list[Source] = Field([], max_length=32)
-    torques: list[Source] = Field(min_length=1, max_length=32)
+    torques: list[Source] = Field(max_length=32)
     reference: Reference | None = None
     scores: dict[str, Any] = {}
     findings: list[Finding] = []
@@ -128,6 +130,8 @@ class Model(Processing):
         for group in (self.electrode_names, self.angle_names, self.torque_names):
             if len(set(group)) < len(group):
                 raise ValueError(f"a channel is named twice in {group}; name each once")
+        if bool(self.torques) == (self.kind == LEVELS):
+            raise ValueError(f"torques must be listed, unless the kind is {LEVELS!r}")
         if self.ecg and len(self.ecg.taps) != len(self.muscles):
             raise ValueError("ecg.taps must have a row for each muscle")
         return self
@@ -150,6 +154,8 @@ class Model(Processing):
         return [finding.detail for finding in self.findings if finding.unsafe]
 
     def myoprocessor(self, rate_hz: float) -> Myoprocessor:
+        if not self.torques:
+            raise BadInput("this model has only EMG levels and gives no torque; use another")
         kind = plugins.load("myoprocessor", self.kind)
         shape = Shape(len(self.muscles), len(self.angles), len(self.torques))
         return kind(validated(kind.Settings, self.parameters, "parameters"), shape, rate_hz)
@@ -189,7 +195,8 @@ def read_model(path: Path, max_mb: float = MAX_MB) -> Model:
 def load_model(path: Path) -> Model:
     model = read_model(path)
     try:
-        model.myoprocessor(1000.0)
+        if model.torques:
+            model.myoprocessor(1000.0)
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
     return model

@@ -14,18 +14,17 @@ import numpy as np
 import pylsl
 
 from controllerd import client
-from controllerd.analysis.effort import rms, work_j
 from controllerd.compiled import Array
 from controllerd.errors import Failure
+from controllerd.hal import Channel
 from controllerd.hal.lsl_scope import configure_lsl
+from controllerd.hal.trace import Trace
 from controllerd.runtime.lsl import source_id
 from controllerd.runtime.profile import Profile
 from controllerd.runtime.profile_file import load_profile
 
 PATIENCE_S = 60
 FRAME_S = 0.1
-LONGEST_S = 180
-"""The daemon ends by itself after this, should the demo be killed."""
 
 
 class LiveDemo:
@@ -34,10 +33,14 @@ class LiveDemo:
         self._inlet = pylsl.StreamInlet(self._find_stream(), as_numpy=True)
         self._labels: list[str] = self._inlet.info(PATIENCE_S).get_channel_labels()
 
-    def send(self, command: str, **arguments: Any) -> dict[str, Any]:
-        return client.request(str(self._folder / "socket"), command, **arguments)
+    @property
+    def socket(self) -> str:
+        return str(self._folder / "socket")
 
-    def watch(self, seconds: float, on_frame: Callable[[dict[str, float]], None]) -> Array:
+    def send(self, command: str, **arguments: Any) -> dict[str, Any]:
+        return client.request(self.socket, command, **arguments)
+
+    def watch(self, seconds: float, on_frame: Callable[[dict[str, float]], None]) -> Trace:
         """The next `seconds` of the control stream."""
         blocks: list[Array] = []
         last_heard = time.monotonic()
@@ -50,21 +53,15 @@ class LiveDemo:
             elif time.monotonic() - last_heard > 5:
                 raise self._failure("went silent")
         rows = np.vstack(blocks)
-        return rows[rows[:, 0] < rows[0, 0] + seconds * self._rate_hz]
+        channels = [Channel(label, "") for label in self._labels]
+        trace = Trace(channels, self._rate_hz, (rows[:, 0] - rows[0, 0]) / self._rate_hz, rows)
+        return trace.between(0, seconds)
 
-    def effort(self, rows: Array) -> dict[str, float]:
-        """From the EMG, as with a person: the simulator's truth is not on the stream."""
-
-        def group(name: str) -> Array:
-            return rows[:, [label.startswith(f"{name}.") for label in self._labels]]
-
-        return {
-            "estimated_work_j": work_j(group("estimate"), group("velocity"), self._rate_hz),
-            "emg_rms": rms(group("envelope")),
-        }
+    def look_away(self) -> None:
+        self._inlet.close_stream()
 
     def finish(self) -> dict[str, Any]:
-        self._inlet.close_stream()
+        self.look_away()
         self.send("shutdown")
         return json.loads(self._process.communicate(timeout=PATIENCE_S)[0])
 
@@ -89,13 +86,13 @@ class LiveDemo:
 
 
 @contextmanager
-def live_demo(name: str, model: Path) -> Iterator[LiveDemo]:
-    """The daemon's socket and log go beside `model`."""
+def live_demo(name: str, model: Path, longest_s: float) -> Iterator[LiveDemo]:
+    """Its socket and log go beside `model`. It ends by itself, should the demo be killed."""
     configure_lsl("machine")
     source, folder = f"demo-{os.getpid()}", model.parent
     command = [sys.executable, "-m", "controllerd", "run", name, "--sim", "--json"]
     command += ["--model", str(model), "--socket", str(folder / "socket")]
-    command += ["--set", f"lsl.source={source}", "--duration", str(LONGEST_S)]
+    command += ["--set", f"lsl.source={source}", "--duration", str(longest_s)]
     with (
         (folder / "log").open("w") as log,
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as process,

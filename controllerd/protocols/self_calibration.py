@@ -1,17 +1,14 @@
-"""Calibrates the simulated wearer as one would a person, from the sensors alone."""
+"""Calibrates the simulated wearer as one would a person, from the sensors alone, but briefly."""
 
 import itertools
 
 import numpy as np
 
-from controllerd.calibration.electrodes import Electrodes
 from controllerd.calibration.fit import Calibration
 from controllerd.calibration.recording import Recording
-from controllerd.compiled import Array
 from controllerd.errors import BadInput, Failure
-from controllerd.hal import Stream
-from controllerd.mechanics.reference_torque import Arm, smoothed
-from controllerd.myoprocessors.model import Model, Source
+from controllerd.myoprocessors.model import LEVELS, Model
+from controllerd.protocols.person import ECG, Take, calibration_of, fitted
 from controllerd.protocols.simulated_rig import SimulatedRig, with_simulator
 from controllerd.runtime.profile import Profile
 from controllerd.runtime.profile_file import load_profile
@@ -19,80 +16,67 @@ from controllerd.simulation import tasks
 
 TAKE = 2**31
 """Calibration has noise and targets of its own, apart from any run that is scored."""
-REST_S, TRACKING_S, TRACKINGS = 2, 15, 2
-MODE = "viscous"
-MVC_POSE = (0.7, 1.2)
+REST_S, ECG_REST_S, TRACKING_S, TRACKINGS = 2, 6, 15, 2
+PUSH_S, MEAN_PUSH_S = 1.5, 3.0
 
 
 def calibrate_simulated(profile: Profile) -> Model:
-    calibration, trials = record_calibration(profile)
-    return calibration.run(trials).model_copy(update={"simulated": True})
+    return fitted(*record_calibration(profile)).model_copy(update={"simulated": True})
 
 
 def record_calibration(profile: Profile) -> tuple[Calibration, list[Recording]]:
-    """Rest, trackings in a viscous field, and maximal pushes with the arm clamped."""
-    profile = with_simulator(profile, take=TAKE)
-    assert profile.simulation is not None
-    simulated = SimulatedRig(_calibration_rig(profile), None)
-    wearer, rig = simulated.world.wearer, simulated.rig
-    if MODE not in simulated.controller.supervisor.modes:
-        raise BadInput(f"calibrating the simulated wearer needs [modes.{MODE}]; add it, or --model")
-
+    """Rest, reaches all over the workspace, and maximal pushes with the arm held."""
+    profile = _calibration_rig(with_simulator(profile, take=TAKE, wearer="usual"))
+    simulated = SimulatedRig(profile, None)
+    wearer, plant = simulated.world.wearer, simulated.world.robot
     wearer.begin(tasks.relax())
     simulated.run(1)
-    rest = _record(simulated, "rest", REST_S)
-    simulated.select(MODE)
-    wearer.begin(tasks.wander(np.random.default_rng(TAKE)))
-    seconds = TRACKING_S + int(profile.emg.chain.settle_s)
-    trials = [_record(simulated, f"tracking {n + 1}", seconds) for n in range(TRACKINGS)]
+    rest = Take("rest", *simulated.watch(ECG_REST_S if ECG in profile.emg.muscles else REST_S))
+    trials = [] if profile.calibration.myoprocessor == LEVELS else _trackings(simulated, profile)
+
+    plant.clamp(True)
+    seconds = MEAN_PUSH_S if profile.emg.chain.levels == "mean" else PUSH_S
+    pushes = tasks.maximal_pushes(plant.elbow_only, seconds)
+    wearer.begin(itertools.cycle(pushes))
+    mvc = Take("MVC", *simulated.watch(sum(push.reach_s for push in pushes)))
+    return calibration_of(profile, rest, mvc, trials)
+
+
+def _trackings(simulated: SimulatedRig, profile: Profile) -> list[Take]:
+    wanted, wearer, pose = (
+        profile.calibration,
+        simulated.world.wearer,
+        simulated.world.robot.arm_pose,
+    )
+    if wanted.mode not in profile.modes:
+        raise BadInput(
+            f"calibrating the simulated wearer needs [modes.{wanted.mode}]; add it, or --model"
+        )
+    (low, high), rng = np.array(profile.corners), np.random.default_rng(TAKE)
+    seconds, held_kg = TRACKING_S + int(profile.emg.chain.settle_s), 0.0
+    trials: list[Take] = []
+    simulated.select(wanted.mode)
+    wearer.begin(tasks.wander(low, high, pose, held_kg, rng))
+    for load_kg in [load for load in wanted.loads_kg for _ in range(TRACKINGS)]:
+        if load_kg != held_kg:
+            wearer.begin(tasks.wander(low, high, pose, held_kg := load_kg, rng))
+            simulated.run(2)
+        trials.append(Take(f"tracking {len(trials) + 1}", *simulated.watch(seconds), load_kg))
     if simulated.faults:
         raise Failure(
             f"the simulated calibration broke a limit ({simulated.faults[0]}); "
             "widen that limit, or pass --model"
         )
-    wearer.begin(itertools.repeat(tasks.Move(MVC_POSE, 1.5, 1.0)))
+    wearer.begin(itertools.repeat(tasks.Move(pose((low + high) / 2), 1.5, 1.0)))
     simulated.run(2)
-    simulated.world.robot.clamped = True
-    pushes = tasks.maximal_pushes(MVC_POSE)
-    wearer.begin(itertools.cycle(pushes))
-    mvc = _record(simulated, "MVC", round(sum(push.reach_s for push in pushes)))
-
-    muscles, joints = ([Source(name=name) for name in names] for names in (rig.muscles, rig.joints))
-    electrodes = Electrodes(profile.emg.chain, muscles, rest, mvc)
-    arm = Arm(height_m=rig.height_m, mass_kg=rig.mass_kg)
-    return Calibration(profile.simulation.myoprocessor, electrodes, joints, joints, arm=arm), trials
+    return trials
 
 
 def _calibration_rig(profile: Profile) -> Profile:
     """The profile itself, or the one that it names, with this one's wearer and electrodes."""
-    assert profile.simulation is not None
-    if profile.simulation.calibration_profile is None:
+    if profile.stand_in.calibration_profile is None:
         return profile
-    other = load_profile(profile.simulation.calibration_profile)
+    other = load_profile(profile.stand_in.calibration_profile)
     emg = profile.emg.model_copy(update={"muscles": profile.emg.muscles or other.emg.muscles})
-    own = {"wearer": profile.wearer, "emg": emg, "simulation": profile.simulation}
-    return other.model_copy(update=own)
-
-
-def _record(simulated: SimulatedRig, name: str, seconds: int) -> Recording:
-    controller, rig = simulated.controller, simulated.rig
-    streams: list[Stream] = [controller.muscles.stream, controller.telemetry]
-    blocks: list[list[Array]] = [[], []]
-    for _ in range(seconds):
-        starts = [stream.written for stream in streams]
-        simulated.run(1)
-        for kept, stream, start in zip(blocks, streams, starts, strict=True):
-            kept.append(stream.rows(start, stream.written))
-    emg, ticks = (np.vstack(kept) for kept in blocks)
-
-    angle, interaction = (ticks[:, controller.signals.slots(g)] for g in ("angle", "interaction"))
-    torque = Arm(height_m=rig.height_m, mass_kg=rig.mass_kg).torque(angle, rig.rate_hz)
-    torque -= smoothed(interaction, rig.rate_hz)
-    time = emg[:, -1]
-    angle, torque = (
-        np.column_stack([np.interp(time, ticks[:, -1], joint) for joint in values.T])
-        for values in (angle, torque)
-    )
-    return Recording(
-        name, streams[0].rate_hz, time, emg[:, controller.muscles.columns], angle, torque
-    )
+    own = {key: getattr(profile, key) for key in ("wearer", "simulation", "calibration")}
+    return other.model_copy(update=own | {"emg": emg})

@@ -1,31 +1,33 @@
 """A controller and its simulated stand-in, run as fast as they will go."""
 
-from collections.abc import Mapping
+import json
+import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from controllerd.errors import BadInput
-from controllerd.hal import Driver
+from controllerd.hal import Driver, Stream
+from controllerd.hal.trace import Trace
 from controllerd.myoprocessors.model import Model
 from controllerd.runtime.assembly import assemble, make_drivers, rig_of
+from controllerd.runtime.commands import Commands
 from controllerd.runtime.profile import IDLE, Profile
-from controllerd.simulation.tasks import CYCLE_S
 from controllerd.simulation.world import World
 
 START_UP_S = 0.6
-PRACTICE_S = 10 * CYCLE_S
-"""The published protocol also discards the first ten cycles."""
-SCORED_S = 4 * CYCLE_S
+PRACTICE_S, SCORED_S = 72.0, 28.8
+"""Ten and four rounds of pick and place: the published protocol also discards the first ten."""
 
 
 def with_simulator(profile: Profile, **settings: Any) -> Profile:
     """The profile with new settings, such as a seed, for the devices that stand in for its own."""
-    if profile.simulation is None:
-        raise BadInput(f"{profile.name} has no simulated stand-in; add a [simulation] section")
     devices = {
         name: section.model_copy(update=settings) if section.driver == "sim" else section
-        for name, section in profile.simulation.devices.items()
+        for name, section in profile.stand_in.devices.items()
     }
-    simulation = profile.simulation.model_copy(update={"devices": devices})
+    simulation = profile.stand_in.model_copy(update={"devices": devices})
     return profile.model_copy(update={"simulation": simulation})
 
 
@@ -36,50 +38,107 @@ def world_of(drivers: Mapping[str, Driver]) -> World:
     raise BadInput('no simulated wearer is among [simulation.devices]; add driver = "sim"')
 
 
+def cycle_s(profile: Profile, model: Model | None) -> float:
+    """One round of the simulated wearer's own task."""
+    return world_of(make_drivers(profile, rig_of(profile, model), simulated=True)).robot.cycle_s
+
+
 class SimulatedRig:
+    """It takes the daemon's own commands, but time passes only in `run`."""
+
     def __init__(self, profile: Profile, model: Model | None) -> None:
         self.rig = rig_of(profile, model)
         drivers = make_drivers(profile, self.rig, simulated=True)
         self.world = world_of(drivers)
         self.controller = assemble(profile, drivers, model)
         self.controller.devices.connect()
+        self.commands: Commands = Commands(self.controller, True, lambda: self.commands.condition())
+        self.commands.offload, self.commands.sleep = _at_once, self._sleep
         self.ticks = 0
+        self.faults: list[str] = []
+        """Every fault and loss of assistance so far."""
         self.run(START_UP_S)
 
     def run(self, seconds: float) -> None:
-        controller, period = self.controller, self.rig.period_s
         for _ in range(self.rig.ticks(seconds)):
-            controller.tick(self.ticks, self.ticks * period)
-            self.ticks += 1
-            controller.devices.between_ticks(self.ticks * period)
+            self.step()
+
+    def step(self) -> None:
+        controller, period = self.controller, self.rig.period_s
+        controller.tick(self.ticks, self.ticks * period)
+        self.ticks += 1
+        controller.devices.between_ticks(self.ticks * period)
+        self.commands.recordings.collect()
+        while controller.events.waiting:
+            if "cause" in (details := controller.events.waiting.popleft().details):
+                self.faults.append(f"{details['cause']}: {details['detail']}")
+
+    def watch(self, seconds: float) -> tuple[Trace, Trace]:
+        """Run, and return the control stream and the EMG's."""
+        streams: list[Stream] = [self.controller.telemetry, self.controller.muscles.stream]
+        blocks: list[list[np.ndarray]] = [[], []]
+        for second in np.arange(0, seconds - 1e-9):
+            starts = [stream.written for stream in streams]
+            self.run(min(1.0, seconds - second))
+            for kept, stream, start in zip(blocks, streams, starts, strict=True):
+                kept.append(stream.rows(start, stream.written))
+        control, emg = (
+            Trace(stream.channels, stream.rate_hz, rows[:, -1], rows[:, :-1])
+            for stream, rows in zip(streams, map(np.vstack, blocks), strict=True)
+        )
+        return control, emg
+
+    def send(self, command: str, **arguments: Any) -> dict[str, Any]:
+        request = json.loads(json.dumps({"command": command, **arguments}))
+        running = self.commands.handle(request)
+        try:  # nothing in it really waits, so it needs no event loop
+            running.send(None)
+        except StopIteration as done:
+            return done.value
+        raise RuntimeError(f"`{command}` waited for an event loop")
 
     def select(self, name: str) -> None:
+        """As `mode`, once the EMG has settled."""
         supervisor = self.controller.supervisor
-        if name == IDLE:
-            supervisor.disable()
-        else:
-            mode = supervisor.find(name)
-            supervisor.enable(mode, *supervisor.prepare(mode))
+        while (
+            name != IDLE and supervisor.find(name).uses_emg and not self.controller.muscles.settled
+        ):
+            self.run(0.1)
+        self.send("mode", name=name)
 
-    @property
-    def faults(self) -> list[str]:
-        """Every fault and loss of assistance so far."""
-        return [
-            f"{marker.details['cause']}: {marker.details['detail']}"
-            for marker in self.controller.events.waiting
-            if "cause" in marker.details
-        ]
+    def whole_cycles(self, seconds: float) -> float:
+        cycle = self.world.robot.cycle_s
+        return max(1, round(seconds / cycle)) * cycle
+
+    async def _sleep(self, seconds: float) -> None:
+        self.run(seconds)
+
+
+async def _at_once(work: Callable[..., Any], *arguments: Any) -> Any:
+    return work(*arguments)
 
 
 def simulate(
-    profile: Profile, model: Model | None, mode: str, seconds: float, practice_s: float
+    profile: Profile,
+    model: Model | None,
+    mode: str,
+    seconds: float | None = None,
+    practice_s: float | None = None,
 ) -> dict[str, Any]:
-    """Pick and place in one mode, scored on the simulator's truth after some practice."""
+    """The rig's own task in one mode, scored on the simulator's truth after some practice."""
     simulated = SimulatedRig(profile, model)
+    seconds = seconds or simulated.whole_cycles(SCORED_S)
+    practice_s = simulated.whole_cycles(PRACTICE_S) if practice_s is None else practice_s
     simulated.select(mode)
     simulated.run(practice_s)
     simulated.world.totals[:] = 0
-    simulated.run(seconds)
-    return {"simulated": True, "mode": mode, "practice_s": practice_s, "duration_s": seconds} | (
-        simulated.world.outcomes() | {"faults": simulated.faults}
-    )
+    law = simulated.controller.supervisor.modes.get(mode)
+    if law and "reference" in law.kind.writes:  # the rig does the tracking, not the wearer
+        blocks = (simulated.watch(min(10, seconds - s))[0] for s in np.arange(0, seconds, 10))
+        error = np.concatenate([((b["angle"] - b["reference"]) ** 2).mean(axis=1) for b in blocks])
+        tracking = {"tracking_rmse_deg": math.degrees(error.mean() ** 0.5), "tracking_r2": None}
+    else:
+        simulated.run(seconds)
+        tracking = {}
+    run = {"simulated": True, "mode": mode, "practice_s": practice_s, "duration_s": seconds}
+    return run | simulated.world.outcomes() | tracking | {"faults": simulated.faults}

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from controllerd import plugins
-from controllerd.errors import BadInput, suggest
+from controllerd.errors import BadInput, listed, suggest
 from controllerd.hal import Channel, Driver, Rig, Stream, units
 from controllerd.hal.signals import Signals
-from controllerd.mechanics.mechanism import Mechanism
+from controllerd.mechanics.mechanism import Mechanism, task_space
 from controllerd.myoprocessors.model import Model
 from controllerd.runtime.crossfade import Crossfade
 from controllerd.runtime.devices import Devices, make_driver
@@ -19,8 +19,10 @@ from controllerd.runtime.muscles import Muscles
 from controllerd.runtime.profile import DeviceSection, Profile
 from controllerd.runtime.sensors import Sensors
 from controllerd.runtime.supervisor import Supervisor
+from controllerd.runtime.targets import Targets
 from controllerd.runtime.tick import Controller
 from controllerd.safety.checks import Checks, rig_checks
+from controllerd.safety.guards import make_guards
 from controllerd.safety.limiter import Limiter
 from controllerd.safety.limits import SafeStateSettings
 from controllerd.safety.safe_state import SafeState
@@ -38,9 +40,7 @@ def device_sections(profile: Profile, simulated: bool) -> dict[str, DeviceSectio
     """By their place in the profile."""
     if not simulated:
         return {f"devices.{name}": section for name, section in profile.devices.items()}
-    if profile.simulation is None:
-        raise BadInput(f"{profile.name} has no simulated stand-in; add a [simulation] section")
-    return {f"simulation.devices.{name}": s for name, s in profile.simulation.devices.items()}
+    return {f"simulation.devices.{name}": s for name, s in profile.stand_in.devices.items()}
 
 
 def make_drivers(profile: Profile, rig: Rig, simulated: bool) -> dict[str, Driver]:
@@ -59,6 +59,7 @@ def assemble(profile: Profile, drivers: Mapping[str, Driver], model: Model | Non
             Channel("mode", units.RATIO),
         ]
     )
+    devices.received = signals.add("received", units.RATIO, list(devices.streams))
     sensors = Sensors(devices.streams, rig, signals)
     joints = Joints(profile.kalman, devices.streams, rig, signals)
     mechanism = _mechanism(profile, rig, signals)
@@ -66,15 +67,17 @@ def assemble(profile: Profile, drivers: Mapping[str, Driver], model: Model | Non
     _check_chain(profile, model, muscles.stream.rate_hz)
     limiter = Limiter(profile.actuators, profile.joints, rig, signals)
     devices.route(limiter.channels)
+    targets, safety = Targets(signals), profile.safety
+    modes = load_modes(profile.modes, rig, signals)
+    guards = make_guards(safety, rig, signals)
     stamp = signals.add("time", units.SECOND)
 
-    safety = profile.safety
-    modes = load_modes(profile.modes, rig, signals)
+    _check_workspace(profile, signals)
     _check_fallback(safety.fallback_mode, modes)
     safe_state = SafeState(safety.safe_state or SafeStateSettings(action="off"), rig, signals)
     crossfade = Crossfade(safe_state, len(rig.actuators), rig.ticks(safety.fade_ms / 1000))
     table = list(rig_checks(safety, profile.joints, sensors.channel_names, rig, signals))
-    checks = Checks(table, signals)
+    checks = Checks(table, guards, signals)
     supervisor = Supervisor(
         modes,
         safety.fallback_mode,
@@ -91,6 +94,8 @@ def assemble(profile: Profile, drivers: Mapping[str, Driver], model: Model | Non
         law = mode.make_law()
         with suppress(Exception):  # only to compile it; a law that fails is caught when it runs
             law.step()
+        for group in mode.written.values():
+            group[:] = 0.0
     controller = Controller(
         profile,
         signals,
@@ -99,6 +104,7 @@ def assemble(profile: Profile, drivers: Mapping[str, Driver], model: Model | Non
         joints,
         mechanism,
         muscles,
+        targets,
         supervisor,
         limiter,
         events,
@@ -128,6 +134,15 @@ def _check_chain(profile: Profile, model: Model | None, rate_hz: float) -> None:
         profile.emg.chain.design(rate_hz)
         if model.chain != profile.emg.chain:
             warnings.warn("the model's EMG chain is used in place of [emg.chain]", stacklevel=2)
+
+
+def _check_workspace(profile: Profile, signals: Signals) -> None:
+    space = task_space(signals)
+    if box := profile.workspace:
+        unit, given = ("m", box.min_m) if space == "handle" else ("deg", box.min_deg)
+        if len(given) != len(signals[space]):
+            axes = listed(signals.members(space))
+            raise BadInput(f"workspace: give min_{unit} and max_{unit} a value for each of: {axes}")
 
 
 def _check_fallback(fallback: str, modes: Mapping[str, Mode]) -> None:

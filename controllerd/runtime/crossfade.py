@@ -35,14 +35,17 @@ class Crossfade:
 
     def step(self) -> Array:
         wish = self._wish
-        wish[:] = incoming = self._incoming.step()
-        if self._ticks_left:
-            self._ticks_left -= 1
-            left = self._ticks_left / self._ticks
-            wish *= 1 - left
-            for source, share in self.outgoing:
-                old = incoming if source is self._incoming else source.step()
-                wish += np.multiply(left * share, old)
-            if not self._ticks_left:
-                self.outgoing = []
+        if not self._ticks_left:
+            wish[:] = self._incoming.step()
+            return wish
+        self._ticks_left -= 1
+        left = self._ticks_left / self._ticks
+        wish[:], rest = 0.0, 1.0
+        for source, share in self.outgoing:
+            if source is not self._incoming:
+                wish += np.multiply(left * share, source.step())
+                rest -= left * share
+        wish += np.multiply(rest, self._incoming.step())  # last, so that its signals stand
+        if not self._ticks_left:
+            self.outgoing = []
         return wish

@@ -3,14 +3,18 @@
 import asyncio
 import signal
 from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 from controllerd.errors import Failure
+from controllerd.hal import clock
 from controllerd.runtime.commands import Commands
 from controllerd.runtime.logs import LogSink
+from controllerd.runtime.lsl import source_id
 from controllerd.runtime.outlets import Outlets
 from controllerd.runtime.pacer import Pacer
 from controllerd.runtime.profile import IDLE
+from controllerd.runtime.queries import description
 from controllerd.runtime.realtime import go_realtime, settle_interpreter
 from controllerd.runtime.sensors import START_UP_S
 from controllerd.runtime.server import Server
@@ -32,14 +36,17 @@ class Daemon:
         loop = controller.profile.loop
         self._pacer = Pacer(1 / loop.rate_hz, loop.spin_us / 1e6, controller.tick, self._after_tick)
         self._publish_every = max(1, round(controller.profile.lsl.publish_ms / 1000 * loop.rate_hz))
-        self._commands = Commands(controller, self.status)
-        self._outlets = Outlets(controller, simulated)
+        self._commands = Commands(controller, simulated, self.status)
+        self._commands.recordings.timing = self._pacer.timing.stream
+        self._outlets = Outlets(controller, self._pacer.timing.stream, simulated)
         self._watchdog, self._logs = Watchdog(), LogSink()
         self._log = self._logs.logger()
         self._last_index = float("inf")
         self._summary: dict[str, Any] = {}
 
-    def run(self, mode: str | None, duration_s: float | None) -> dict[str, Any]:
+    def run(
+        self, mode: str | None, duration_s: float | None, record: Path | None = None
+    ) -> dict[str, Any]:
         """Until told to end, `duration_s` or the end of a recording. Returns status and timing."""
         controller = self._controller
         if duration_s is not None:
@@ -47,39 +54,34 @@ class Daemon:
         with closing(self._logs), closing(self._watchdog), closing(controller.devices):
             if mode not in (None, IDLE):
                 controller.supervisor.find(mode)  # refused before a device is touched
+            description(controller)  # the first takes milliseconds
             settle_interpreter()
             controller.devices.connect()
             self._server = Server(self._socket_file.listen(), self._commands.handle)
-            loop = asyncio.new_event_loop()
+            loop, recordings = asyncio.new_event_loop(), self._commands.recordings
             try:  # not asyncio.run, which would wait for a hung `load` with the devices open
+                controller.events.now = clock()
+                if record:
+                    recordings.begin(recordings.prepare(record))
                 return loop.run_until_complete(self._serve(mode))
             finally:
                 controller.devices.close()
                 loop.close()
+                if recordings.recorder and (problem := recordings.end().finish()):
+                    self._log.error("recording", problem=problem)
 
     def status(self) -> dict[str, Any]:
         controller, timing = self._controller, self._pacer.timing
-        supervisor, muscles = controller.supervisor, controller.muscles
-        cause = str(supervisor.cause) if supervisor.cause else None
-        mode = supervisor.modes.get(supervisor.mode)
-        return {
-            "state": supervisor.state.value,
-            "mode": supervisor.mode,
-            "modes": supervisor.mode_names,
-            "fault": cause,
+        return self._commands.condition() | {
             "ticks": timing.ticks,
             "missed": timing.missed,
-            "profile": controller.profile.name,
-            "simulated": self._simulated,
-            "outputs_on": supervisor.enabled,
-            "model": muscles.model.kind if muscles.model else None,
-            "emg": "good" if muscles.good else str(muscles.alarm()),
-            "settings": mode.settings.model_dump(mode="json") if mode else {},
+            "source_id": source_id(controller.profile, "control"),
             "dropped": {
                 "samples": self._outlets.dropped,
                 "events": controller.events.dropped,
                 "log_lines": self._logs.dropped,
                 "clients": self._server.evicted,
+                "recorded": self._commands.recordings.dropped,
             },
         }
 
@@ -111,9 +113,9 @@ class Daemon:
         finally:
             self._watchdog.notify("STOPPING=1")
             ending.set()
-            supervisor.disable()
+            self._commands.changes.disable()
             while supervisor.enabled:  # the arm is being lowered
-                supervisor.disable()
+                self._commands.changes.disable()
                 await asyncio.sleep(POLL_S)
             await asyncio.sleep(FLUSH_S)
 
@@ -141,10 +143,13 @@ class Daemon:
         if self._pacer.timing.ticks % self._publish_every == 0:
             self._outlets.publish()
             self._watchdog.feed(next_tick)
+        self._commands.recordings.collect()
         if controller.events.waiting:
             marker = controller.events.waiting.popleft()
             self._outlets.mark(marker)
-            getattr(self._log, LEVELS.get(marker.event, "info"))(marker.event, **marker.details)
+            level = "warning" if marker.details.get("problem") else LEVELS.get(marker.event, "info")
+            if marker.event != "cue":
+                getattr(self._log, level)(marker.event, **marker.details)
         endless = self._last_index == float("inf")
         over = controller.devices.finished() if endless else self._pacer.index >= self._last_index
         if over and not self._commands.shutting_down.is_set():

@@ -10,7 +10,7 @@ import numpy as np
 from controllerd import plugins
 from controllerd.compiled import Array, Indices
 from controllerd.errors import BadInput, Failure, listed
-from controllerd.hal import Channel, DeviceError, Driver, Rig, Stream
+from controllerd.hal import Channel, Cue, DeviceError, Driver, Rig, Stream
 from controllerd.runtime.profile import DeviceSection
 from controllerd.safety.state_machine import Alarm
 from controllerd.settings import validated
@@ -69,6 +69,9 @@ class Devices:
             for name, driver in drivers.items()
             for stream in driver.streams
         }
+        self._streams = list(enumerate(self.streams.values()))
+        self.received: Array = np.zeros(len(self.streams))
+        """How many samples of each stream this tick sees."""
         self.alarm: Alarm | None = None
         """Set when a device is lost, until it is back."""
         channels = [c for d in drivers.values() for s in d.streams for c in s.channels]
@@ -128,6 +131,15 @@ class Devices:
                     device.driver.read(now)
                 except Exception as error:
                     self._lose(device, error, now)
+        for n, stream in self._streams:
+            self.received[n] = stream.seen = stream.written
+
+    def show(self, cue: Cue, targets: Array, now: float) -> None:
+        for device in self.all:
+            try:
+                device.driver.show(cue, targets)
+            except Exception as error:
+                self._lose(device, error, now)
 
     def write(self, now: float, command: Array, enabled: bool) -> None:
         for device in self.all:

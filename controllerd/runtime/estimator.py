@@ -20,6 +20,8 @@ class Estimator:
     `angles` has a row for each of the model's: its column in the stream or −1, and else its joint.
     """
 
+    not_state = ("_batches", "_last_torques")
+
     def __init__(
         self,
         model: Model | None,
@@ -38,7 +40,7 @@ class Estimator:
             envelope = Envelope(emg.chain if raw else None, stream.rate_hz, np.zeros(count), mvc)
         self.settle_s = envelope.settle_s
         self.monitors = emg.quality.monitors(count, stream.rate_hz, raw)
-        self.myoprocessor = model.myoprocessor(stream.rate_hz) if model else None
+        self.myoprocessor = model.myoprocessor(stream.rate_hz) if model and model.torques else None
         widths = (len(model.muscles), len(angles), len(model.torques)) if model else (count, 0, 0)
         batch = [np.zeros((BATCH, width)) for width in widths]
         self._batches = [tuple(part[:rows] for part in batch) for rows in range(BATCH + 1)]
@@ -60,7 +62,7 @@ class Estimator:
 
     def update(self) -> None:
         """Take in the samples that have arrived."""
-        written = self.stream.written
+        written = self.stream.seen
         self.consumed = max(self.consumed, written - len(self.stream.ring))
         while self.consumed < written:
             self._take(min(written - self.consumed, BATCH))

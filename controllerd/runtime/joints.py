@@ -52,9 +52,7 @@ class Joints:
 
     def update(self, now: float) -> None:
         for index, stream in enumerate(self._streams):
-            _follow(
-                stream.ring, stream.written, index, now, self._encoders, self._states, self._out
-            )
+            _follow(stream.ring, stream.seen, index, now, self._encoders, self._states, self._out)
 
 
 @kernel

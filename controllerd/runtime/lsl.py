@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from controllerd import __version__
 from controllerd.errors import Failure
-from controllerd.hal import Channel, Stream, clock
+from controllerd.hal import Channel, Stream, clock, units
 from controllerd.runtime.profile import Profile
 
 try:
@@ -16,17 +16,6 @@ except RuntimeError as error:
 BACKLOG_S = 10
 MAX_ROWS = 200
 """In one push, so that catching up after a stall comes in short slices."""
-XDF_UNITS = {
-    "V": "volts",
-    "rad": "radians",
-    "rad/s": "radians/second",
-    "rad/s2": "radians/second^2",
-    "N": "newtons",
-    "N.m": "newton-meters",
-    "m": "meters",
-    "s": "seconds",
-    "1": "normalized",
-}
 
 
 def source_id(profile: Profile, stream: str) -> str:
@@ -53,7 +42,7 @@ def open_outlet(
     identity = source_id(profile, name)
     info = pylsl.StreamInfo(f"controllerd-{name}", kind, len(channels), rate_hz, form, identity)
     info.set_channel_labels([channel.name for channel in channels])
-    info.set_channel_units([XDF_UNITS.get(c.unit, c.unit) for c in channels])
+    info.set_channel_units([units.XDF_NAMES.get(c.unit, c.unit) for c in channels])
     info.set_channel_types([kind] * len(channels))
     description = info.desc().append_child("controllerd")
     for key, value in {"version": __version__, "profile": profile.name, **about}.items():

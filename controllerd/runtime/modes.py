@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from controllerd import plugins
+from controllerd.compiled import Array
 from controllerd.errors import BadInput, Failure, suggest
 from controllerd.hal import Rig
 from controllerd.hal.signals import Signals
@@ -20,7 +22,15 @@ class Mode:
     kind: type[Law]
     settings: Settings
     rig: Rig
-    inputs: Inputs
+    signals: Signals
+    written: Inputs
+    """The groups that laws may write."""
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        needs = self.kind.needs_with(self.settings, self.rig)
+        read = self.signals.require(needs, f"the law of modes.{self.name}")
+        return read | {group: self.written[group] for group in self.kind.writes}
 
     @property
     def uses_emg(self) -> bool:
@@ -34,13 +44,17 @@ class Mode:
         except Exception as error:
             raise Failure(f"the law of {self.name!r} cannot start: {error!r}; mend it") from error
 
-    def changed(self, key: str, value: Any) -> "Mode":
-        values = self.settings.model_dump() | {key: value}
-        return replace(self, settings=validated(self.kind.Settings, values, f"modes.{self.name}"))
+    def changed(self, changes: Mapping[str, Any]) -> "Mode":
+        values = {**self.settings.model_dump(), **changes}
+        mode = replace(self, settings=validated(self.kind.Settings, values, f"modes.{self.name}"))
+        if mode.uses_emg != self.uses_emg:
+            raise BadInput("that decides whether the mode uses EMG; change it in the profile")
+        return mode
 
 
 def load_modes(sections: Mapping[str, ModeSection], rig: Rig, signals: Signals) -> dict[str, Mode]:
     modes: dict[str, Mode] = {}
+    written: dict[str, Array] = {}
     for name, section in sections.items():
         place = f"modes.{name}"
         values = section.settings
@@ -57,6 +71,9 @@ def load_modes(sections: Mapping[str, ModeSection], rig: Rig, signals: Signals) 
             signals.require({"command": kind.gives}, f"the law of {place}")
         if kind.one_actuator_a_joint and rig.actuators != rig.joints:
             raise BadInput(f"{place}: this law needs one actuator for each joint, under its name")
-        inputs = signals.require(kind.needs, f"the law of {place}")
-        modes[name] = Mode(name, kind, validated(kind.Settings, values, place), rig, inputs)
+        for group in sorted(kind.writes.keys() - written.keys()):
+            written[group] = signals.add(group, kind.writes[group], rig.joints)
+        settings = validated(kind.Settings, values, place)
+        signals.require(kind.needs_with(settings, rig) | kind.writes, f"the law of {place}")
+        modes[name] = Mode(name, kind, settings, rig, signals, written)
     return modes

@@ -1,7 +1,7 @@
 """The tick's EMG stage: envelopes, the torque estimate, and whether to believe them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +12,14 @@ from controllerd.dsp.quality import GOOD, VERDICTS
 from controllerd.errors import BadInput, listed
 from controllerd.hal import Channel, Rig, Stream, units
 from controllerd.hal.signals import Signals
+from controllerd.mechanics.mechanism import of_wearer
 from controllerd.myoprocessors.model import Model
 from controllerd.runtime.estimator import Estimator
 from controllerd.runtime.profile import Profile
 from controllerd.runtime.sensors import locate
 from controllerd.safety.state_machine import Alarm
 
-EMG_GROUPS = ("envelope", "estimate", "intent", "muscle_force")
+EMG_GROUPS = ("envelope", "estimate", "intent", "muscle_force", "muscle_torque")
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,14 @@ class Prepared:
     torques: Indices
     forces: Indices
     """For each published force, the model's muscle, or −1."""
+    parts: Indices
+    """Likewise for each `muscle_torque`, its place in the model's flat table."""
 
 
 class Muscles:
     """`estimate` is the model's output as it is. `intent`, which laws use, is the same while the
     EMG is good; it holds its last value while it is bad, and fades back after that or a new model.
+    So does `muscle_torque`.
     """
 
     def __init__(
@@ -46,20 +50,28 @@ class Muscles:
         rig: Rig,
         signals: Signals,
     ) -> None:
-        self._emg, self._rig, self._angle = profile.emg, rig, signals["angle"]
+        self._emg, self._rig, self.first_model = profile.emg, rig, model
+        pose = of_wearer("angle", signals)
+        self._angle, self._joints = signals[pose], signals.members(pose)
         self.stream, self.columns = _find_emg(streams, rig)
-        self._torque_names = rig.joints if rig.actuators or not model else model.torque_names
+        self._torque_names = self._joints if rig.actuators or not model else model.torque_names
         self._envelope = signals.add("envelope", units.RATIO, rig.muscles)
         self._estimate = signals.add("estimate", units.NEWTON_METRE, self._torque_names)
         self._intent = signals.add("intent", units.NEWTON_METRE, self._torque_names)
         self._health = signals.add_channels(
             [Channel("emg_ok", units.RATIO), Channel("emg_age", units.SECOND)]
         )
-        own = model.myoprocessor(self.stream.rate_hz).muscle_names if model else ()
+        own = (
+            model.myoprocessor(self.stream.rate_hz).muscle_names if model and model.torques else ()
+        )
         self._force_names = profile.emg.muscle_forces or own
         self._forces = signals.add("muscle_force", units.NEWTON, self._force_names)
+        self._part_names = [
+            f"{m}.{t}" for m in profile.emg.muscle_torques for t in self._torque_names
+        ]
+        self._parts = signals.add("muscle_torque", units.NEWTON_METRE, self._part_names)
         self._allow_unsafe = profile.safety.allow_unsafe_model
-        self._held = self._intent.copy()
+        self._held, self._held_parts = self._intent.copy(), self._parts.copy()
         self._fade_step = 1 / rig.ticks(profile.safety.fade_ms / 1000)
         self._max_age = profile.emg.max_age_ms / 1000
         self._stale = True
@@ -68,7 +80,7 @@ class Muscles:
 
     def prepare(self, model: Model | None) -> Prepared:
         """Check a model against the rig and warm it up. Safe to call from another thread."""
-        muscles, torques = list(range(len(self.columns))), []
+        muscles, torques, names = list(range(len(self.columns))), [], []
         if model:
             if model.emg_unit != self.stream.channels[self.columns[0]].unit:
                 wants = "raw EMG" if model.chain else "normalised envelopes"
@@ -78,7 +90,7 @@ class Muscles:
                 n if n in self._torque_names else n.removesuffix("_moment")
                 for n in model.torque_names
             ]
-            torques = _places("torques", names, self._torque_names)
+            torques = _places("torques", names, self._torque_names) if names else []
         angles = np.array(
             [self._find_angle(a) for a in model.angle_names] if model else [], np.int64
         )
@@ -88,16 +100,29 @@ class Muscles:
         )
         own = list(estimator.myoprocessor.muscle_names) if estimator.myoprocessor else []
         forces = [own.index(name) if name in own else -1 for name in self._force_names]
-        return Prepared(
-            model, estimator, *(np.array(p, np.int64) for p in (muscles, torques, forces))
-        )
+        table = [f"{muscle}.{torque}" for muscle in own for torque in names]
+        parts = [table.index(name) if name in table else -1 for name in self._part_names]
+        places = (np.array(some, np.int64) for some in (muscles, torques, forces, parts))
+        return Prepared(model, estimator, *places)
 
-    def check_fit_to_assist(self, model: Model | None) -> None:
-        if model is None:
+    def check_fit_to_assist(self, needs: Collection[str], prepared: Prepared | None = None) -> None:
+        """Whether the model, by default the present one, may serve a law with these inputs."""
+        prepared = prepared or self._prepared
+        if (model := prepared.model) is None:
             raise BadInput(
-                "a mode that uses EMG needs a model of this person; make one with `calibrate`, "
-                "then pass it to --model or `load`"
+                "a mode that uses EMG needs a model of this person; make one with `protocol "
+                "calibration` or `calibrate`, then pass it to --model or `load`"
             )
+        lacking = {
+            f"muscle_torque.{self._part_names[n]}" for n in np.flatnonzero(prepared.parts < 0)
+        }
+        for name in needs:
+            group = name.partition(".")[0]
+            if name in lacking or (group in EMG_GROUPS[1:] and not model.torques):
+                raise BadInput(
+                    f"the mode needs {name}, which this {model.kind} model does not give; "
+                    "load one that does"
+                )
         if model.hazards and not self._allow_unsafe:
             raise BadInput(
                 f"the model is refused for assistance: {model.hazards[0]}. To use it all the same, "
@@ -108,17 +133,17 @@ class Muscles:
         """Its column in the EMG's stream, or else its joint."""
         if (pose := Channel(f"pose.{name}", units.RADIAN)) in self.stream.channels:
             return self.stream.channels.index(pose), -1
-        if name not in self._rig.joints:
+        if name not in self._joints:
             raise BadInput(
                 f"the model needs the angle {name!r}, and the rig's joints are "
-                f"{listed(self._rig.joints) or 'none'}; add it to [joints], or calibrate without it"
+                f"{listed(self._joints) or 'none'}; add it to [joints], or calibrate without it"
             )
-        return -1, self._rig.joints.index(name)
+        return -1, self._joints.index(name)
 
     def use(self, prepared: Prepared) -> None:
-        _pick(np.empty(0), prepared.forces[:0], self._forces)  # compiles it
+        _pick(np.empty(0), prepared.forces[:0], 1.0, self._forces, self._forces)  # compiles it
         self.model, self.estimator, self._prepared = prepared.model, prepared.estimator, prepared
-        self._held[:] = self._intent
+        self._held[:], self._held_parts[:], self._estimate[:] = self._intent, self._parts, 0.0
         self._trust = 0.0
 
     @property
@@ -130,8 +155,6 @@ class Muscles:
     def update(self, now: float) -> None:
         estimator, places = self.estimator, self._prepared
         estimator.update()
-        if len(places.forces) and estimator.myoprocessor:
-            _pick(estimator.myoprocessor.muscle_forces, places.forces, self._forces)
         age = now - estimator.newest_time
         self._stale = not age <= self._max_age
         usable = estimator.all_good and not self._stale
@@ -149,6 +172,11 @@ class Muscles:
         )
         if not self.good:
             self._trust = 0.0
+        if len(places.forces) and (source := estimator.myoprocessor):
+            _pick(source.muscle_forces, places.forces, 1.0, self._forces, self._forces)
+        if len(places.parts) and (source := estimator.myoprocessor):
+            parts = source.muscle_torques.ravel()
+            _pick(parts, places.parts, self._trust, self._held_parts, self._parts)
         self._health[0], self._health[1] = self.good, age if estimator.consumed else 0.0
 
     def alarm(self) -> Alarm:
@@ -211,6 +239,10 @@ def _share_out(
 
 
 @kernel
-def _pick(values: Array, places: Indices, out: Array) -> None:
+def _pick(values: Array, places: Indices, trust: float, held: Array, out: Array) -> None:
     for n in range(len(places)):
-        out[n] = values[places[n]] if places[n] >= 0 and math.isfinite(values[places[n]]) else 0.0
+        value = values[places[n]] if places[n] >= 0 and math.isfinite(values[places[n]]) else 0.0
+        if trust > 0:
+            out[n] = (1 - trust) * held[n] + trust * value
+        else:
+            held[n] = out[n]

@@ -1,32 +1,30 @@
-"""The daemon's three LSL streams."""
+"""The daemon's LSL streams."""
 
-import json
 from functools import partial
 
-from controllerd.hal import Channel
+from controllerd.hal import Channel, Stream
 from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.runtime.events import Marker
 from controllerd.runtime.lsl import RingOutlet, open_outlet
 from controllerd.runtime.tick import Controller
-from controllerd.safety.state_machine import State
+
+TIMING_ROWS = 50
+"""In one push: nobody needs these promptly."""
 
 
 class Outlets:
-    def __init__(self, controller: Controller, simulated: bool) -> None:
+    def __init__(self, controller: Controller, timing: Stream, simulated: bool) -> None:
         configure_lsl(controller.profile.lsl.scope)
         self._controller = controller
-        about = {
-            "simulated": json.dumps(simulated),
-            "states": ",".join(State),
-            "modes": ",".join(controller.supervisor.mode_names),
-        }
-        outlet = partial(open_outlet, controller.profile, about=about)
+        outlet = partial(open_outlet, controller.profile, about=controller.about(simulated))
         emg, columns = controller.muscles.stream, controller.muscles.columns
         raw = [emg.channels[column] for column in columns]
         self._emg = RingOutlet(outlet("emg", "EMG", raw, emg.rate_hz), emg, columns)
         ticks = controller.telemetry
         control = outlet("control", "Control", ticks.channels, ticks.rate_hz)
         self._control = RingOutlet(control, ticks, list(range(len(ticks.channels))))
+        loop = outlet("timing", "Timing", timing.channels, timing.rate_hz)
+        self._timing, self._ticks = RingOutlet(loop, timing, [0, 1]), timing
         self._events = outlet("events", "Markers", [Channel("event", "json")], 0.0)
 
     @property
@@ -36,7 +34,7 @@ class Outlets:
     def publish(self) -> None:
         self._control.publish(self._controller.telemetry.written)
         self._emg.publish(self._controller.muscles.estimator.consumed)
+        self._timing.publish(self._ticks.written // TIMING_ROWS * TIMING_ROWS)
 
     def mark(self, marker: Marker) -> None:
-        text = json.dumps({"event": marker.event, **marker.details}, ensure_ascii=False)
-        self._events.push_sample([text.encode(errors="replace")], marker.time)
+        self._events.push_sample([marker.text.encode(errors="replace")], marker.time)

@@ -32,7 +32,7 @@ class Pacer:
         after_tick: Callable[[float], None],
     ) -> None:
         self._period, self._spin, self._tick, self._after_tick = period_s, spin_s, tick, after_tick
-        self.timing = Timing()
+        self.timing = Timing(1 / period_s)
         self.index = 0
         self._libc = ctypes.PyDLL(None, use_errno=True)  # PyDLL: keep the GIL across the call
         self._when = (ctypes.c_long * 4)()  # struct itimerspec
@@ -64,11 +64,8 @@ class Pacer:
             pass
         index = catch_up(self.index, began - due, self._period)
         try:
-            self._tick(index, self._start + index * self._period)
-            timing.compute.add(clock() - began)
-            timing.lateness.add(began - due)
-            timing.ticks += 1
-            timing.missed += index - self.index
+            self._tick(index, now := self._start + index * self._period)
+            timing.add(now, began - due, clock() - began, index - self.index)
             self.index = index + 1
             next_tick = self._start + self.index * self._period
             self._arm(next_tick)

@@ -27,4 +27,5 @@ if __name__ == "__main__":
     rows = (
         np.zeros((1, len(channels))) for channels in (model.muscles, model.angles, model.torques)
     )
-    model.myoprocessor(1000.0).run(*rows)
+    if model.torques:
+        model.myoprocessor(1000.0).run(*rows)

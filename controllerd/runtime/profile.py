@@ -1,5 +1,6 @@
 """The profile: everything about a rig, checked before anything runs."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
@@ -7,7 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 from controllerd.dsp.chain import Chain
 from controllerd.dsp.kalman import Kalman
 from controllerd.dsp.quality import Quality
-from controllerd.errors import suggest
+from controllerd.errors import BadInput, suggest
 from controllerd.hal.rig import Rig
 from controllerd.myoprocessors.model import MAX_MUSCLES
 from controllerd.safety.actuators import ActuatorLimits
@@ -52,6 +53,7 @@ class WearerSection(Settings):
 class EmgSection(Settings):
     muscles: list[Name] = Field([], max_length=MAX_MUSCLES, description="By default, the model's")
     muscle_forces: list[Name] = Field([], description="To publish; by default, the model's")
+    muscle_torques: list[Name] = Field([], description="Those that a virtual muscle may copy")
     max_age_ms: float = Field(100.0, gt=0, le=1000)
     chain: Chain = Chain()
     quality: Quality = Quality()
@@ -85,7 +87,40 @@ class LslSection(Settings):
 class SimulationSection(Settings):
     devices: dict[Key, DeviceSection] = Field(min_length=1)
     calibration_profile: str | None = Field(None, description="The rig to calibrate in, if another")
-    myoprocessor: str = "nlmap"
+    demo_modes: list[str] = Field([], description="By default, all")
+
+
+class CalibrationSection(Settings):
+    myoprocessor: str = Field("nlmap", description='The kind to fit, or "levels" for none')
+    options: dict[str, Any] = Field({}, description="For that kind")
+    mode: str = Field("viscous", description="In which the wearer tracks targets")
+    loads_kg: list[Annotated[float, Field(ge=0, le=10)]] = Field([0.0], min_length=1)
+
+
+class WorkspaceSection(Settings):
+    """Where protocols put their targets: joint angles, or for a handle, x and y."""
+
+    min_deg: list[float] = []
+    max_deg: list[float] = []
+    min_m: list[float] = []
+    max_m: list[float] = []
+
+    @property
+    def corners(self) -> tuple[list[float], list[float]]:
+        """In SI units."""
+        low, high = (list(map(math.radians, corner)) for corner in (self.min_deg, self.max_deg))
+        return self.min_m or low, self.max_m or high
+
+    @model_validator(mode="after")
+    def _is_a_box(self) -> Self:
+        low, high = self.corners
+        if not (len(low) == len(high) > 0 and all(map(float.__lt__, low, high))):
+            raise ValueError("give min_deg and max_deg, or min_m and max_m, each min below its max")
+        return self
+
+
+class RecordingSection(Settings):
+    folder: str = Field(".", description="For recordings that are given no name")
 
 
 class LoopbackSection(Settings):
@@ -109,6 +144,9 @@ class Profile(Settings):
     robot: RobotSection | None = None
     safety: SafetySettings = SafetySettings()
     modes: dict[Key, ModeSection] = {}
+    calibration: CalibrationSection = CalibrationSection()
+    workspace: WorkspaceSection | None = None
+    recording: RecordingSection = RecordingSection()
     devices: dict[Key, DeviceSection] = {}
     loopback: LoopbackSection | None = None
     simulation: SimulationSection | None = None
@@ -127,7 +165,10 @@ class Profile(Settings):
             raise ValueError("a rig with actuators must name its [safety.safe_state]")
         motors = {name for name, actuator in self.actuators.items() if actuator.kind == "torque"}
         motor_a_joint = motors == set(self.actuators) == set(self.joints)
-        if safe_state and safe_state.action != "off" and not motor_a_joint:
+        spools = all(actuator.kind == "speed" for actuator in self.actuators.values())
+        if safe_state and safe_state.action == "release" and not spools:
+            raise ValueError("safety.safe_state: 'release' is for speed actuators; use another")
+        if safe_state and safe_state.action in ("lower", "hold") and not motor_a_joint:
             raise ValueError(
                 f"safety.safe_state: {safe_state.action!r} needs one torque actuator for each "
                 "joint, under its name; use 'off'"
@@ -141,4 +182,28 @@ class Profile(Settings):
     def rig(self, muscles: list[str]) -> Rig:
         joints = tuple(self.joints)
         actuators = joints if set(self.actuators) == set(joints) else tuple(self.actuators)
-        return Rig(self.loop.rate_hz, tuple(muscles), joints, actuators, **self.wearer.model_dump())
+        ranges = tuple(
+            (math.radians(joint.min_angle_deg), math.radians(joint.max_angle_deg))
+            for joint in self.joints.values()
+        )
+
+        def drive(name: str) -> tuple[int, int]:
+            motor = self.actuators[name]
+            return -1 if motor.joint is False else joints.index(
+                motor.joint or name
+            ), motor.direction
+
+        body, drives = (self.wearer.height_m, self.wearer.mass_kg), tuple(map(drive, actuators))
+        return Rig(self.loop.rate_hz, tuple(muscles), joints, actuators, *body, ranges, drives)
+
+    @property
+    def stand_in(self) -> SimulationSection:
+        if self.simulation is None:
+            raise BadInput(f"{self.name} has no simulated stand-in; add a [simulation] section")
+        return self.simulation
+
+    @property
+    def corners(self) -> tuple[list[float], list[float]]:
+        if self.workspace is None:
+            raise BadInput(f"{self.name} does not say where targets may lie; add a [workspace]")
+        return self.workspace.corners

@@ -1,41 +1,37 @@
-"""Finding and reading a profile, with changes from the command line."""
+"""Reading a profile or a protocol, with changes from the command line."""
 
 import tomllib
 from collections.abc import Mapping
-from importlib import resources
-from pathlib import Path
 from typing import Any
 
-from controllerd.errors import BadInput, suggest
+from controllerd.errors import BadInput
 from controllerd.files.text import read_text
 from controllerd.runtime.profile import VERSION, Profile
 from controllerd.settings import validated
+from controllerd.shipped import Kind, find
 
 MAX_MB = 1
 
 
-def shipped_profiles() -> dict[str, Path]:
-    folder = Path(str(resources.files("controllerd_profiles")))
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
-
-
-def load_profile(name: str, changes: Mapping[str, Any] | None = None) -> Profile:
-    """A shipped profile or a file. `changes` maps dotted keys to new values."""
-    shipped = shipped_profiles()
-    path = shipped.get(name, Path(name))
-    if name == path.stem and name not in shipped and not path.is_file():
-        raise BadInput(f"{name!r} is no shipped profile and no file; {suggest(name, shipped)}")
+def read_toml(kind: Kind, name: str, newest: int, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`changes` maps dotted keys to new values."""
+    path = find(kind, name)
     try:
         data = tomllib.loads(read_text(path, MAX_MB))
     except (ValueError, RecursionError) as error:
         raise BadInput(f"{path} is not valid TOML: {error}; mend that line") from None
-    if isinstance(data.get("version"), int) and data["version"] > VERSION:
+    if isinstance(data.get("version"), int) and data["version"] > newest:
         raise BadInput(
-            f"{path} is a profile of format version {data['version']}, and this release "
-            f"reads version {VERSION}; upgrade controllerd"
+            f"{path} is a {kind} of format version {data['version']}, and this release "
+            f"reads version {newest}; upgrade controllerd"
         )
-    for key, value in (changes or {}).items():
+    for key, value in changes.items():
         _change(data, key, value)
+    return data
+
+
+def load_profile(name: str, changes: Mapping[str, Any] | None = None) -> Profile:
+    data = read_toml("profile", name, VERSION, changes or {})
     try:
         return validated(Profile, data)
     except BadInput as error:

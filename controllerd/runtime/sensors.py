@@ -37,6 +37,8 @@ def locate(streams: Mapping[str, Stream], wanted: Sequence[Channel]) -> list[tup
 
 
 class Sensors:
+    not_state = ("channel_names", "_feeds")
+
     def __init__(self, streams: Mapping[str, Stream], rig: Rig, signals: Signals) -> None:
         others = {
             name: [channel for channel in stream.channels if not channel.name.startswith(WITH_EMG)]
@@ -60,20 +62,20 @@ class Sensors:
         """What these streams hold so far counts for nothing, and they get time to start again."""
         for index, (stream, places) in enumerate(self._feeds):
             if stream in reconnected:
-                self._written_before[index] = stream.written
+                self._written_before[index] = stream.seen
                 self._values[places[:, 1]] = 0.0
         self._waited = 0
 
     @property
     def ready(self) -> bool:
         feeds = zip(self._feeds, self._written_before, strict=True)
-        return all(stream.written > before for (stream, _), before in feeds)
+        return all(stream.seen > before for (stream, _), before in feeds)
 
     def update(self, now: float) -> None:
         self._waited += 1
         for index, (stream, places) in enumerate(self._feeds):
-            if stream.written > self._written_before[index]:
-                self._ages[index] = now - _newest(stream.ring, stream.written, places, self._values)
+            if stream.seen > self._written_before[index]:
+                self._ages[index] = now - _newest(stream.ring, stream.seen, places, self._values)
             else:
                 self._ages[index] = max(0, self._waited - self._start_up_ticks) * self._period
 

@@ -15,6 +15,8 @@ from controllerd.safety.state_machine import Alarm, Event, State, advance
 
 
 class Supervisor:
+    not_state = ("state", "cause", "_failed", "_devices", "_events", "_sensors", "_muscles")
+
     def __init__(
         self,
         modes: dict[str, Mode],
@@ -39,13 +41,16 @@ class Supervisor:
         """Counts stops, faults and `idle`s, so that a command begun before one can stand down."""
         self.law_in_charge = False
         self.uses_emg = False
+        self._powered = self._was_enabled = False
         self._emg_was_good = True
         self._failed: Check | None = None
         self._standby: Law | None = None
 
     @property
     def enabled(self) -> bool:
-        return self.law_in_charge or self._safe_state.needs_power
+        if self.law_in_charge:
+            return self._powered or (self._was_enabled and bool(self.crossfade.outgoing))
+        return self._safe_state.needs_power
 
     def review(self) -> None:
         """Once a tick, before the law runs."""
@@ -73,7 +78,7 @@ class Supervisor:
             raise BadInput(f"unknown mode {name!r}; {suggest(name, self.mode_names)}")
         mode = self.modes[name]
         if mode.uses_emg:
-            self._muscles.check_fit_to_assist(self._muscles.model)
+            self._muscles.check_fit_to_assist(mode.inputs)
         return mode
 
     def starting_up(self, mode: Mode) -> bool:
@@ -99,16 +104,14 @@ class Supervisor:
         if obstacle := self.obstacle(mode):
             raise Failure(f"cannot start {mode.name!r}: {obstacle}")
         self._safe_state.blind = False
-        self._standby = standby
-        self.crossfade.fade_to(law)
+        self._fade_to(law, standby)
         self._enter(Event.ENABLE, mode.name, None)
 
     def retune(self, mode: Mode, law: Law, standby: Law | None) -> None:
         """Take new settings for a mode. The state stays as it is."""
         self.modes[mode.name] = mode
         if mode.name == self.mode:
-            self._standby = standby
-            self.crossfade.fade_to(law)
+            self._fade_to(law, standby)
         elif mode.name == self.fallback:
             self._standby = law
 
@@ -134,25 +137,40 @@ class Supervisor:
             self._safe_state.release()
             self._enter(Event.RESET, self.mode, None)
 
+    def resume(self, state: State, mode: str, cause: Alarm | None) -> None:
+        """Take up a recorded run in the middle."""
+        if mode != IDLE:
+            law, self._standby = self.prepare(self.modes[mode])
+            self.crossfade.cut_to(law)
+        self._become(state, mode, cause)
+
     def _degrade(self) -> None:
         assert self._standby is not None
-        self.crossfade.fade_to(self._standby)
+        self._fade_to(self._standby, self._standby)
         self._enter(Event.BAD_EMG, self.fallback, self._muscles.alarm())
 
+    def _fade_to(self, law: Law, standby: Law | None) -> None:
+        self._standby, self._was_enabled = standby, self.enabled
+        self.crossfade.fade_to(law)
+
     def _hand_over(self, after_fault: bool) -> None:
-        self._safe_state.begin(after_fault)
+        self._safe_state.begin(after_fault, self.enabled)
         if after_fault or not self._safe_state.needs_power:
             self.crossfade.cut_to(self._safe_state)
         else:
             self.crossfade.fade_to(self._safe_state)
 
     def _enter(self, event: Event, mode: str, cause: Alarm | None) -> None:
-        self.state, self.mode, self.cause = advance(self.state, event), mode, cause
-        self.law_in_charge = self.state in (State.ACTIVE, State.DEGRADED)
-        self.uses_emg = self.law_in_charge and self.modes[mode].uses_emg
-        self.codes = (float(list(State).index(self.state)), float(self.mode_names.index(mode)))
+        self._become(advance(self.state, event), mode, cause)
         if cause:
             self._events.add(self.state.value, cause=cause.name, detail=cause.detail, mode=mode)
         else:
             name = "reset" if event is Event.RESET else "mode"
             self._events.add(name, mode=mode, state=self.state.value)
+
+    def _become(self, state: State, mode: str, cause: Alarm | None) -> None:
+        self.state, self.mode, self.cause = state, mode, cause
+        self.law_in_charge = state in (State.ACTIVE, State.DEGRADED)
+        self.uses_emg = self.law_in_charge and self.modes[mode].uses_emg
+        self._powered = self.law_in_charge and self.modes[mode].kind.powered
+        self.codes = (float(list(State).index(state)), float(self.mode_names.index(mode)))

@@ -1,7 +1,9 @@
 """The tick. It touches no clock, so it runs the same live and in simulation."""
 
+import json
 from dataclasses import dataclass
 
+from controllerd import __version__
 from controllerd.compiled import Array
 from controllerd.hal import Stream
 from controllerd.hal.signals import Signals
@@ -13,8 +15,9 @@ from controllerd.runtime.muscles import Muscles
 from controllerd.runtime.profile import Profile
 from controllerd.runtime.sensors import Sensors
 from controllerd.runtime.supervisor import Supervisor
+from controllerd.runtime.targets import Targets
 from controllerd.safety.limiter import Limiter
-from controllerd.safety.state_machine import Alarm
+from controllerd.safety.state_machine import Alarm, State
 
 
 @dataclass
@@ -26,6 +29,7 @@ class Controller:
     joints: Joints
     mechanism: Mechanism | None
     muscles: Muscles
+    targets: Targets
     supervisor: Supervisor
     limiter: Limiter
     events: Events
@@ -50,6 +54,7 @@ class Controller:
             if self.mechanism:
                 self.mechanism.update()
             self.muscles.update(now)
+            self.targets.update(now)
             supervisor.review()
             self.limiter.apply(supervisor.crossfade.step(), supervisor.enabled)
         except Exception as error:
@@ -59,3 +64,15 @@ class Controller:
 
         header[2], header[3] = supervisor.codes
         self.telemetry.push_stamped(self.row)
+
+    def about(self, simulated: bool) -> dict[str, str]:
+        """What a reader of its streams must be told."""
+        return {
+            "version": __version__,
+            "profile": self.profile.name,
+            "simulated": json.dumps(simulated),
+            "height_m": repr(self.profile.wearer.height_m),
+            "mass_kg": repr(self.profile.wearer.mass_kg),
+            "states": ",".join(State),
+            "modes": ",".join(self.supervisor.mode_names),
+        }

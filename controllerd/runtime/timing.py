@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from controllerd.hal import Channel, Stream
+
 BINS_PER_E = 100
 FINEST_S = 1e-8
 
@@ -31,11 +33,21 @@ class Histogram:
 
 
 class Timing:
-    def __init__(self) -> None:
+    def __init__(self, rate_hz: float) -> None:
+        self.stream = Stream(
+            "timing", [Channel(name, "s") for name in ("lateness", "work")], rate_hz
+        )
         self.ticks = 0
         self.missed = 0
         self.lateness = Histogram()
         self.compute = Histogram()
+
+    def add(self, due: float, lateness: float, work: float, missed: int) -> None:
+        self.compute.add(work)
+        self.lateness.add(lateness)
+        self.stream.push_stamped((lateness, work, due))
+        self.ticks += 1
+        self.missed += missed
 
     def summary(self) -> dict[str, object]:
         return {

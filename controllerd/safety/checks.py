@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from controllerd.compiled import Array, Records, kernel, records
 from controllerd.hal.rig import Rig
 from controllerd.hal.signals import Signals
+from controllerd.safety.guards import Guard
 from controllerd.safety.limits import JointLimits, SafetySettings
 from controllerd.safety.state_machine import Alarm
 
@@ -67,12 +68,18 @@ def rig_checks(
         signals.require({name: limit.unit}, f"safety.limits.{name}")
         low, high = limit.span
         for slot in signals.slots(name):
-            yield Check("limit_exceeded", signals.names[slot], low, high, debounce)
+            yield Check(limit.cause, signals.names[slot], low, high, debounce)
+    if safety.heating:
+        for name in rig.actuators:
+            yield Check("no_heating", f"shortfall.{name}", high=safety.heating.max_shortfall_c)
+    if both := safety.cocontraction:
+        ticks = rig.ticks(both.after_ms / 1000)
+        yield Check("cocontraction", "cocontraction", high=both.max_mvc, ticks=ticks)
 
 
 class Checks:
-    def __init__(self, checks: Sequence[Check], signals: Signals) -> None:
-        self._signals, self._row = signals, signals.row
+    def __init__(self, checks: Sequence[Check], guards: Sequence[Guard], signals: Signals) -> None:
+        self._guards, self._signals, self._row = guards, signals, signals.row
         # Only the first that fails is reported, so the gravest come first.
         self._checks = sorted(checks, key=lambda c: (not c.blinds, not c.when_idle))
         self._table = records(
@@ -86,6 +93,8 @@ class Checks:
 
     def failed(self) -> Check | None:
         """Run every check once."""
+        for guard in self._guards:
+            guard.update()
         index = _first_failed(self._table, self._row)
         return None if index < 0 else self._checks[index]
 

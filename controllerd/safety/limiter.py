@@ -25,9 +25,6 @@ class Limiter:
     ) -> None:
         motors = [actuators[name] for name in rig.actuators]
         bounds = [motor.bounds for motor in motors]
-        driven = [
-            n if m.joint is None else m.joint for n, m in zip(rig.actuators, motors, strict=True)
-        ]
         self._motors = records(
             len(motors),
             low=[b.low for b in bounds],
@@ -35,8 +32,8 @@ class Limiter:
             step=[b.slew_per_s * rig.period_s for b in bounds],
             continuous=[b.continuous for b in bounds],
             heating=[rig.period_s / b.thermal_time_s for b in bounds],
-            joint=[rig.joints.index(name) if name else -1 for name in driven],
-            direction=[motor.direction for motor in motors],
+            joint=[joint for joint, _ in rig.drives],
+            direction=[direction for _, direction in rig.drives],
         )
         self._joints = records(
             len(joints),

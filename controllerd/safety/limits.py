@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from controllerd.settings import NonNegative, PerJoint, Positive, Settings
+from controllerd.settings import Name, NonNegative, PerJoint, Positive, Settings
 
 
 class JointLimits(Settings):
@@ -28,6 +28,7 @@ class SignalLimit(Settings):
     unit: str
     min: float | None = None
     max: float | None = None
+    cause: str = Field("limit_exceeded", pattern=r"^\w{1,60}$", description="The fault's name")
 
     @model_validator(mode="after")
     def _bounds_are_ordered(self) -> Self:
@@ -46,18 +47,36 @@ class SignalLimit(Settings):
 
 
 class SafeStateSettings(Settings):
-    action: Literal["off", "lower", "hold"]
+    action: Literal["off", "lower", "hold", "release"]
     lower_s: float = Field(2.0, ge=0.1, le=30)
     damping_nm_s_rad: PerJoint[NonNegative] = [0.0]
     stiffness_nm_rad: PerJoint[NonNegative] = [0.0]
+    release_deg_s: NonNegative = Field(0.0, description="How fast a cable's spool pays out")
 
     @model_validator(mode="after")
     def _action_has_its_gains(self) -> Self:
-        if self.action != "off" and not all(self.damping_nm_s_rad):
+        if self.action == "release" and not self.release_deg_s:
+            raise ValueError("'release' needs release_deg_s above zero")
+        if self.action in ("lower", "hold") and not all(self.damping_nm_s_rad):
             raise ValueError(f"{self.action!r} needs damping_nm_s_rad above zero")
         if self.action == "hold" and not all(self.stiffness_nm_rad):
             raise ValueError("'hold' needs stiffness_nm_rad above zero")
         return self
+
+
+class HeatingSettings(Settings):
+    """The least that each `temperature.<actuator>` must do when its actuator is heated."""
+
+    min_rise_c_s: Positive = Field(description="At a duty of 1")
+    cooling_s: Positive = Field(description="The shortest time constant")
+    ambient_c: float = Field(20.0, ge=-20, le=50)
+    max_shortfall_c: Positive = 10.0
+
+
+class CocontractionSettings(Settings):
+    muscles: list[Name] = Field(min_length=2, description="It trips when all of them are active")
+    max_mvc: float = Field(gt=0, lt=1)
+    after_ms: float = Field(200.0, ge=0, le=2000)
 
 
 class SafetySettings(Settings):
@@ -69,3 +88,5 @@ class SafetySettings(Settings):
     max_sensor_age_ms: float = Field(20.0, gt=0, le=500)
     max_stall_ms: float = Field(100.0, gt=0, le=1000)
     limits: dict[str, SignalLimit] = {}
+    heating: HeatingSettings | None = None
+    cocontraction: CocontractionSettings | None = None

@@ -10,7 +10,8 @@ from controllerd.safety.limits import SafeStateSettings
 
 
 class SafeState:
-    """`off` at once; `lower` the arm against a damper, then off; or `hold` it until released.
+    """`off` at once; `lower` the arm against a damper, then off; `hold` it until let go; or
+    `release` a cable that would else stay taut.
 
     It uses no plugin, no EMG and no force sensor. If position is lost too, all it can do is let
     the robot's last known weight fade.
@@ -24,6 +25,7 @@ class SafeState:
         self._angle, self._velocity = signals["angle"], signals["velocity"]
         self._gravity = robot_gravity(rig, signals)
         self._nothing = np.zeros(len(rig.actuators))
+        self._paying_out = self._nothing - np.radians(settings.release_deg_s)
         self._last_weight = self._nothing.copy()
         self._anchor: Array | None = None
         self._ticks_left = 0
@@ -37,9 +39,9 @@ class SafeState:
         """Call while the position is trusted."""
         self._last_weight[:] = self._gravity
 
-    def begin(self, after_fault: bool) -> None:
-        """Take over from a mode."""
-        self._ticks_left = 0 if self._action == "off" else self._ticks
+    def begin(self, after_fault: bool, powered: bool) -> None:
+        """Take over from a mode. Outputs that were off stay off."""
+        self._ticks_left = self._ticks if powered and self._action != "off" else 0
         self._anchor = self._angle.copy() if after_fault and self._action == "hold" else None
 
     def release(self) -> None:
@@ -54,6 +56,8 @@ class SafeState:
             return np.nan_to_num(self._gravity + spring - self._damping * self._velocity)
         self._ticks_left -= 1
         left = self._ticks_left / self._ticks
+        if self._action == "release":
+            return min(1.0, 10 * left) * self._paying_out
         if self.blind:
             return np.nan_to_num(left * self._last_weight)
         # The weight goes in the first quarter, and the damper only in the last tenth.

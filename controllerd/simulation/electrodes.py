@@ -30,19 +30,25 @@ NEIGHBOURS = (
     ("brachialis", "biceps_long"),
     ("biceps_long", "biceps_short"),
 )
+SITES = {"biceps": "biceps_long", "triceps": "triceps_lateral", "flexor": "biceps_long"}
+"""Where an electrode of a looser name sits."""
+HEARTBEAT_V = {"ecg": 1e-3, "pectoralis": 1.5e-4}
+BEAT_S, QRS_S = 0.83, 0.012
 
 
 class Electrodes:
     def __init__(
-        self, muscles: Sequence[str], mains_hz: float, rate_hz: float, rng: np.random.Generator
+        self, sites: Sequence[str], mains_hz: float, rate_hz: float, rng: np.random.Generator
     ) -> None:
         names = list(ANATOMY)
-        for muscle in muscles:
-            if muscle not in names:
-                raise BadInput(
-                    f"the simulated wearer has no muscle {muscle!r}; {suggest(muscle, names)}"
-                )
-        rows = [names.index(muscle) for muscle in muscles]
+        known = {name: names.index(SITES.get(name, name)) for name in [*names, *SITES]} | {"ecg": 0}
+        for site in sites:
+            if site not in known:
+                advice = suggest(site, known)
+                raise BadInput(f"the simulated wearer has no muscle {site!r}; {advice}")
+        if len(sites) > len(names):
+            raise BadInput(f"the simulated wearer has room for {len(names)} electrodes; use fewer")
+        rows = [known[site] for site in sites]
         mixing = np.eye(len(names))
         for one, other in NEIGHBOURS:
             mixing[names.index(one), names.index(other)] = CROSSTALK
@@ -54,34 +60,45 @@ class Electrodes:
         hum_v, phase, offset_v = rng.uniform(
             [5e-6, 0, -2e-5], [3e-5, 6.28, 2e-5], (len(names), 3)
         ).T
-        sites = records(
-            len(rows), hum=hum_v[rows], phase=phase[rows], offset=offset_v[rows], mains=mains_hz
+        table = records(
+            len(rows),
+            hum=hum_v[rows],
+            phase=phase[rows],
+            offset=offset_v[rows],
+            mains=mains_hz,
+            heartbeat=[HEARTBEAT_V.get(site, 0.0) for site in sites],
         )
-        state = np.zeros((len(names), len(sos), 2))
-        self._arguments = (sos, state, np.ascontiguousarray((mixing * mvc_rms_v)[rows]), sites)
-        self._noise_shape = (2, len(names))
+        gains = (mixing * mvc_rms_v)[rows] * np.array([site != "ecg" for site in sites])[:, None]
+        self._arguments = (rate_hz, sos, np.zeros((len(names), len(sos), 2)), gains, table)
 
-    def sample(self, drive: Array, time: float, rng: np.random.Generator, out: Array) -> None:
-        _sample(drive, time, rng.standard_normal(self._noise_shape), out, *self._arguments)
+    def sample(self, drive: Array, first: int, noise: Array, out: Array) -> None:
+        """Fill `out` from sample number `first` on. Each takes two rows of `noise`."""
+        _sample(drive, first, noise, out, *self._arguments)
 
 
 @kernel
 def _sample(
     drive: Array,
-    time: float,
+    first: int,
     noise: Array,
     out: Array,
+    rate_hz: float,
     sos: Array,
     state: Array,
     mixing: Array,
     sites: Records,
 ) -> None:
-    for m in range(len(drive)):
-        noise[0, m] = drive[m] ** CURVE * run_sections(sos, state[m], 0, len(sos), noise[0, m])
-    for e in range(len(sites)):
-        site = sites[e]
-        volts = site.offset + NOISE_V * noise[1, e]
-        volts += site.hum * math.sin(2 * math.pi * site.mains * time + site.phase)
+    for n in range(len(out)):
+        time, fibres, skin = (first + n) / rate_hz, noise[2 * n], noise[2 * n + 1]
+        beat = (time % BEAT_S - BEAT_S / 2) / QRS_S
         for m in range(len(drive)):
-            volts += mixing[e, m] * noise[0, m]
-        out[e] = min(max(volts, -RANGE_V), RANGE_V)
+            fibres[m] = drive[m] ** CURVE * run_sections(sos, state[m], 0, len(sos), fibres[m])
+        for e in range(len(sites)):
+            site = sites[e]
+            volts = site.offset + NOISE_V * skin[e]
+            volts += site.hum * math.sin(2 * math.pi * site.mains * time + site.phase)
+            if site.heartbeat:
+                volts += site.heartbeat * (1 - beat**2) * math.exp(-(beat**2) / 2)
+            for m in range(len(drive)):
+                volts += mixing[e, m] * fibres[m]
+            out[n, e] = min(max(volts, -RANGE_V), RANGE_V)

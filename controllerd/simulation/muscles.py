@@ -1,4 +1,4 @@
-"""The simulated wearer's twelve muscles. Four have no electrode, as on a real arm."""
+"""The simulated wearer's twelve muscles. A rig has electrodes on only some of them."""
 
 import math
 
@@ -32,16 +32,16 @@ STIFFNESS = 10.0
 RISE_S, FALL_S = 0.015, 0.050
 
 
-def make_muscles(rng: np.random.Generator) -> Records:
-    """One person's muscles."""
+def make_muscles(rng: np.random.Generator, elbow_only: bool) -> Records:
+    """One person's muscles. Where the upper arm is held, none of them acts on the shoulder."""
     force, fibre, *arms = np.array(list(ANATOMY.values())).T
     count = len(force)
     return records(
         count,
         force=force * rng.uniform(0.85, 1.15) * rng.uniform(0.85, 1.15, count),
         fibre=fibre,
-        shoulder_a=arms[0],
-        shoulder_b=arms[1],
+        shoulder_a=0.0 if elbow_only else arms[0],
+        shoulder_b=0.0 if elbow_only else arms[1],
         elbow_a=arms[2],
         elbow_b=arms[3],
         tone=rng.uniform(0.04, 0.07, count),

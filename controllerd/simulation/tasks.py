@@ -1,11 +1,14 @@
 """What the simulated wearer sets out to do."""
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from controllerd.compiled import Array
+from controllerd.hal.cue import TARGET_RATE_HZ
 from controllerd.mechanics.two_link import Pair
 
 HANGING = (0.0, 0.35)
@@ -13,26 +16,46 @@ LOW, HIGH = np.radians([15.0, 45.0]), np.radians([70.0, 55.0])
 REACH_S, PAUSE_S = 1.3, 0.5
 CYCLE_S = 4 * (REACH_S + PAUSE_S)
 """One round of pick and place."""
+AMPLITUDES = np.radians([30.0, 60.0, 80.0])
+PEAK_OVER_MEAN_SPEED = 1.875
+UTMOST_NM = 200.0
+"""Harder than anyone can push."""
+STRIDE, PREVIEW = 10, 5
+"""Rows of a shown path: between the points aimed at, and looked ahead to make up for delay."""
+
+ArmPose = Callable[[Array], Pair]
+"""From a point of the rig's task space to the shoulder's and the elbow's angle."""
 
 
 @dataclass(frozen=True)
 class Move:
     """A minimum-jerk reach, then a pause in which the hand takes up or puts down its load."""
 
-    target: Pair
+    target: Pair | None
+    """With none, the arm stays where it is."""
     reach_s: float
     pause_s: float = 0.0
     load_kg: float = 0.0
     push_nm: Pair = (0.0, 0.0)
     """Not zero: push this hard against whatever is there, in place of tracking."""
     relaxed: bool = False
+    passing: tuple[Pair, Pair] = ((0.0, 0.0), (0.0, 0.0))
+    """The speed and acceleration at the target, if it is only a point on the way."""
 
 
 Task = Iterator[Move]
 
 
 def relax() -> Task:
-    return itertools.repeat(Move(HANGING, 1.0, relaxed=True))
+    return itertools.repeat(Move(None, 1.0, relaxed=True))
+
+
+def push(torque: Pair) -> Task:
+    return itertools.repeat(Move(None, 1.0, push_nm=torque))
+
+
+def stay(load_kg: float) -> Task:
+    return itertools.repeat(Move(None, 0.05, 0.4, load_kg))
 
 
 def pick_and_place(load_kg: float, rng: np.random.Generator) -> Task:
@@ -44,15 +67,55 @@ def pick_and_place(load_kg: float, rng: np.random.Generator) -> Task:
             yield Move((shoulder, elbow), REACH_S, PAUSE_S, load)
 
 
-def maximal_pushes(pose: Pair) -> list[Move]:
-    """Each joint in each direction, harder than anyone can."""
-    pushes = ((200.0, 0.0), (-200.0, 0.0), (0.0, 200.0), (0.0, -200.0))
-    rest = Move(pose, 0.5, relaxed=True)
-    return [move for push in pushes for move in (Move(pose, 1.5, push_nm=push), rest)]
+def curls(home: Pair, peak_speed: float, load_kg: float, rng: np.random.Generator) -> Task:
+    """The elbow up and down again, by each of three amplitudes in a random order."""
+    yield Move(home, 0.6, 0.4, load_kg)
+    while True:
+        for amplitude in rng.permutation(AMPLITUDES):
+            seconds = PEAK_OVER_MEAN_SPEED * amplitude / peak_speed
+            for elbow in (home[1] + amplitude, home[1]):
+                yield Move((home[0], elbow), seconds, PAUSE_S, load_kg)
 
 
-def wander(rng: np.random.Generator) -> Task:
+def curls_cycle_s(peak_speed: float) -> float:
+    return 2 * float(np.sum(PEAK_OVER_MEAN_SPEED * AMPLITUDES / peak_speed + PAUSE_S))
+
+
+def centre_out(centre: Array, pose: ArmPose, rng: np.random.Generator) -> Task:
+    """10 cm out and back, a second each way, in six directions in a random order."""
+    yield Move(pose(centre), 1.0)
+    while True:
+        for heading in rng.permutation(6) * math.pi / 3:
+            yield Move(pose(centre + 0.1 * np.array([np.cos(heading), np.sin(heading)])), 1.0)
+            yield Move(pose(centre), 1.0)
+
+
+def contractions(*efforts: tuple[float, float]) -> Task:
+    """Each is an elbow torque in N·m, 0 for rest, and its seconds."""
+    moves = [Move(None, s, push_nm=(0.0, nm), relaxed=not nm) for nm, s in efforts]
+    return itertools.chain([Move(None, 1.0, relaxed=True)], itertools.cycle(moves))
+
+
+def maximal_pushes(elbow_only: bool, seconds: float) -> list[Move]:
+    """Each joint in each direction."""
+    pushes = ((UTMOST_NM, 0.0), (-UTMOST_NM, 0.0), (0.0, UTMOST_NM), (0.0, -UTMOST_NM))
+    rest = Move(None, 0.5, relaxed=True)
+    return [m for p in pushes[2 * elbow_only :] for m in (Move(None, seconds, push_nm=p), rest)]
+
+
+def wander(
+    low: Array, high: Array, pose: ArmPose, load_kg: float, rng: np.random.Generator
+) -> Task:
     """Reaches all over the workspace, at varied speed."""
     while True:
-        shoulder, elbow = np.radians(rng.uniform([0, 25], [85, 105]))
-        yield Move((shoulder, elbow), rng.uniform(0.9, 1.8))
+        yield Move(pose(rng.uniform(low, high)), rng.uniform(0.9, 1.8), load_kg=load_kg)
+
+
+def follow(targets: Array, pose: ArmPose, load_kg: float) -> Task:
+    """Along a path that a protocol shows, then stay at its end."""
+    last, dt = len(targets) - 1, 1 / TARGET_RATE_HZ
+    for row in range(STRIDE + PREVIEW, last + STRIDE + PREVIEW, STRIDE):
+        before, now, after = (np.array(pose(targets[min(row + n, last)])) for n in (-1, 0, 1))
+        passing = tuple((after - before) / (2 * dt)), tuple((after - 2 * now + before) / dt**2)
+        yield Move((now[0], now[1]), STRIDE * dt, load_kg=load_kg, passing=passing)
+    yield from stay(load_kg)

@@ -6,12 +6,11 @@ import numpy as np
 
 from controllerd.compiled import Array, Records, kernel, records
 from controllerd.mechanics import two_link
-from controllerd.mechanics.anthropometry import arm_links
 from controllerd.mechanics.two_link import Pair, pair
 from controllerd.simulation import muscles as anatomy
-from controllerd.simulation.tasks import HANGING, Move, Task
+from controllerd.simulation.limb import ANGLE, FELT, SPEED, STEP_S
+from controllerd.simulation.tasks import Move, Task
 
-STEP_S = 0.0005
 CONDUCTION_STEPS = 60
 """From EMG to the start of activation: 30 ms. Activation's own lag adds about 25 ms."""
 LEAD_STEPS = 110
@@ -29,42 +28,39 @@ MOTOR_NOISE, MOTOR_NOISE_S = 0.05, 0.05
 PLAN, PLAN_SPEED, ERROR, ERROR_SPEED, CUFF, LOAD, CUE = 0, 2, 4, 6, 8, 10, 11
 DRIVE = CUE + 2 * CUES
 
+Motion = tuple[float, float, float]
+"""An angle, its speed and its acceleration."""
+
 
 class Wearer:
-    def __init__(
-        self, height_m: float, mass_kg: float, task: Task, rng: np.random.Generator
-    ) -> None:
-        self.bare_arm = arm_links(height_m, mass_kg * rng.uniform(0.92, 1.08))
-        self.arm = self.bare_arm.copy()
-        self.muscles = anatomy.make_muscles(rng)
+    def __init__(self, arm: Records, muscles: Records, home: Pair, task: Task) -> None:
+        self.bare_arm, self.arm, self.muscles = arm, arm.copy(), muscles
         self.joints = records(
             2,
             kp=[5.0, 2.5],
             kd=[1.5, 0.6],
             ki=[5.0, 2.5],
-            start=HANGING,
-            target=HANGING,
             push=0.0,
             integral=0.0,
             usual_torque=[8.0, 4.0],
         )
         self.move = records(1, began=0, reach=1, pause=0, load_before=0, load=0, relaxed=0)
+        self.curve = np.pad(np.array(home)[:, None], ((0, 0), (0, 5)))
+        """The plan: for each joint, a polynomial in the time since the move began."""
         self.memory = np.zeros((MEMORY_STEPS, DRIVE + len(self.muscles)))
-        self.memory[:, PLAN : PLAN + 2] = HANGING
-        self.expectation = np.zeros((2, CUES))
-        self.scratch = np.zeros((2, len(self.muscles), 3))
+        self.memory[:, PLAN : PLAN + 2] = home
+        self._mind = (self.move, self.joints, self.curve, np.zeros((2, CUES)))
+        self._body = (arm, self.arm, muscles, self.memory, np.zeros((2, len(muscles), 3)))
         self.begin(task)
 
     def begin(self, task: Task) -> None:
         self._task, self._move_ends = task, 0
 
-    def think(self, step: int, q: Array, velocity: Array, cuff: Array, noise: Array) -> Pair:
+    def think(self, step: int, limb: Array, noise: Array) -> Pair:
         """Advance by one step, and return the muscles' torque."""
         if step >= self._move_ends:
             self._start(next(self._task), step)
-        body = (self.bare_arm, self.arm, self.muscles, self.memory, self.scratch)
-        _plan(step, self.move, self.joints, self.expectation, *body)
-        return _act(step, q, velocity, cuff, noise, *body)
+        return _think(step, limb, noise, *self._mind, *self._body)
 
     def drive(self, step: int) -> Array:
         return self.memory[step % MEMORY_STEPS, DRIVE:]
@@ -73,24 +69,37 @@ class Wearer:
         return self.memory[step % MEMORY_STEPS, ERROR : ERROR + 2]
 
     def _start(self, move: Move, step: int) -> None:
-        last = self.memory[(step - 1) % MEMORY_STEPS]
-        self.joints["start"] = last[PLAN : PLAN + 2]
-        self.joints["target"], self.joints["push"] = move.target, move.push_nm
-        self.move[0] = (step, move.reach_s, move.pause_s, last[LOAD], move.load_kg, move.relaxed)
+        began, reach, *_ = self.move[0].item()
+        for j, curve in enumerate(self.curve):
+            start = _along(curve, min((step - began) * STEP_S, reach))
+            target = start[0] if move.target is None else move.target[j]
+            curve[:] = _quintic(
+                start, (target, move.passing[0][j], move.passing[1][j]), move.reach_s
+            )
+        self.joints["push"] = move.push_nm
+        held = self.memory[(step - 1) % MEMORY_STEPS, LOAD]
+        self.move[0] = (step, move.reach_s, move.pause_s, held, move.load_kg, move.relaxed)
         self._move_ends = step + round((move.reach_s + move.pause_s) / STEP_S)
 
 
+def _quintic(start: Motion, end: Motion, seconds: float) -> list[float]:
+    """The curve of least jerk between two states."""
+    (q, v, a), t = start, seconds
+    gap = end[0] - q - v * t - a * t * t / 2, (end[1] - v - a * t) * t, (end[2] - a) * t * t
+    return [
+        *(q, v, a / 2),
+        (10 * gap[0] - 4 * gap[1] + gap[2] / 2) / t**3,
+        (-15 * gap[0] + 7 * gap[1] - gap[2]) / t**4,
+        (6 * gap[0] - 3 * gap[1] + gap[2] / 2) / t**5,
+    ]
+
+
 @kernel
-def _minimum_jerk(elapsed: float, duration: float) -> tuple[float, float, float]:
-    """Progress from 0 to 1, and its first two derivatives."""
-    if not 0 < elapsed < duration:
-        return (0.0 if elapsed <= 0 else 1.0), 0.0, 0.0
-    s = elapsed / duration
-    return (
-        s**3 * (10 - 15 * s + 6 * s * s),
-        30 * (s * (1 - s)) ** 2 / duration,
-        60 * s * (1 - s) * (1 - 2 * s) / duration**2,
-    )
+def _along(curve: Array, t: float) -> Motion:
+    q, v, a = 0.0, 0.0, 0.0
+    for power in range(5, -1, -1):
+        q, v, a = q * t + curve[power], v * t + q, a * t + 2 * v
+    return q, v, a
 
 
 @kernel
@@ -110,35 +119,41 @@ def _expect(weights: Array, cues: Array, cues_then: Array, felt: float) -> float
 
 
 @kernel
-def _plan(
+def _think(
     step: int,
+    limb: Array,
+    noise: Array,
     moves: Records,
     joints: Records,
+    curve: Array,
     expectation: Array,
     bare_arm: Records,
     arm: Records,
     muscles: Records,
     memory: Array,
     scratch: Array,
-) -> None:
+) -> Pair:
     """Neural drive: the planned dynamics, plus late corrections, less the cuff's expected help."""
     move, now = moves[0], memory[step % MEMORY_STEPS]
     seen = memory[(step - REACTION_STEPS) % MEMORY_STEPS]
     elapsed = (step - move.began) * STEP_S
-    progress, speed, acceleration = _minimum_jerk(elapsed, move.reach)
-    grasped = _minimum_jerk(elapsed - move.reach, move.pause)[0]
-    now[LOAD] = move.load_before + grasped * (move.load - move.load_before)
-    way = (joints[0].target - joints[0].start, joints[1].target - joints[1].start)
-    for j in range(2):
-        now[PLAN + j], now[PLAN_SPEED + j] = joints[j].start + progress * way[j], speed * way[j]
+    pushing = joints[0].push != 0 or joints[1].push != 0
+    if pushing or move.relaxed:  # with no aim, the plan is wherever the arm is
+        for j in range(2):
+            for power in range(6):
+                curve[j, power] = limb[ANGLE, j] if power == 0 else 0.0
+    s = (elapsed - move.reach) / move.pause if move.pause else elapsed / move.reach
+    s = min(max(s, 0.0), 1.0)
+    now[LOAD] = move.load_before + s**3 * (10 - 15 * s + 6 * s * s) * (move.load - move.load_before)
+    now[PLAN], now[PLAN_SPEED], shoulder = _along(curve[0], min(elapsed, move.reach))
+    now[PLAN + 1], now[PLAN_SPEED + 1], elbow = _along(curve[1], min(elapsed, move.reach))
     q, velocity = (now[PLAN], now[PLAN + 1]), (now[PLAN_SPEED], now[PLAN_SPEED + 1])
     two_link.grasp(bare_arm, now[LOAD], arm)
-    planned = (acceleration * way[0], acceleration * way[1])
-    needed = two_link.inverse_dynamics(arm, q, velocity, planned)
+    needed = two_link.inverse_dynamics(arm, q, velocity, (shoulder, elbow))
     weight, loaded = two_link.gravity(bare_arm, q), two_link.gravity(arm, q)
     then = memory[(step - REACTION_STEPS - LEAD_STEPS) % MEMORY_STEPS]
 
-    wanted, pushing = scratch[1, 0], joints[0].push != 0 or joints[1].push != 0
+    wanted = scratch[1, 0]
     for j in range(2):
         joint, first = joints[j], CUE + j * CUES
         if pushing or move.relaxed:
@@ -157,14 +172,13 @@ def _plan(
     anatomy.recruit(muscles, scratch[0], (wanted[0], wanted[1]), now[DRIVE:])
     if move.relaxed:
         now[DRIVE:] = 0.0
+    return _act(step, limb, noise, bare_arm, arm, muscles, memory, scratch)
 
 
 @kernel
 def _act(
     step: int,
-    q: Array,
-    velocity: Array,
-    cuff: Array,
+    limb: Array,
     noise: Array,
     bare_arm: Records,
     arm: Records,
@@ -172,6 +186,7 @@ def _act(
     memory: Array,
     scratch: Array,
 ) -> Pair:
+    q, velocity, cuff = limb[ANGLE], limb[SPEED], limb[FELT]
     now, plan = memory[step % MEMORY_STEPS], memory[(step - LEAD_STEPS) % MEMORY_STEPS]
     for j in range(2):
         now[ERROR + j] = plan[PLAN + j] - q[j]

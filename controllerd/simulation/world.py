@@ -1,90 +1,110 @@
-"""The wearer and the robot together, with the truth that no sensor gives."""
+"""The wearer and the plant together, with the truth that no sensor gives."""
 
 import math
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from controllerd import plugins
 from controllerd.compiled import Array, Records, kernel
-from controllerd.mechanics.two_link import Pair, pair, rotated
-from controllerd.simulation import exoskeleton, tasks
+from controllerd.hal import Cue, Rig
+from controllerd.mechanics.anthropometry import arm_links
+from controllerd.mechanics.two_link import Pair
+from controllerd.simulation import tasks
 from controllerd.simulation.electrodes import Electrodes
-from controllerd.simulation.muscles import ANATOMY
-from controllerd.simulation.wearer import STEP_S, Wearer
+from controllerd.simulation.limb import ANGLE, SPEED
+from controllerd.simulation.muscles import ANATOMY, make_muscles
+from controllerd.simulation.plants.base import Plant
+from controllerd.simulation.scene import Scene
+from controllerd.simulation.wearer import Wearer
 
-EMG_RATE_HZ = 1 / STEP_S
-SENSOR_RATE_HZ = EMG_RATE_HZ / 2
-ENCODER_STEP_RAD = 2 * math.pi / 2**16
-FORCE_NOISE_N = 0.1
+SENSOR_RATE_HZ = 1000
+STIFF_TONE = 0.35
+NOISE_BLOCK = 16
 
-WORK, SQUARED_ERROR, STEPS, SQUARED_ACTIVATION = range(4)
+# Of the totals. Each muscle's squared activation follows these.
+STEPS, WORK, SQUARED_ERROR, PLANNED, SQUARED_PLAN, MUSCLES = 0, 1, 2, 4, 6, 8
 
 
 class World:
-    """`seed` picks the person. `take` picks their noise and targets, as on another day."""
-
-    def __init__(
-        self,
-        height_m: float,
-        mass_kg: float,
-        muscles: Sequence[str],
-        worn: bool,
-        load_kg: float,
-        mains_hz: float,
-        seed: int,
-        take: int,
-    ) -> None:
-        person = np.random.default_rng([seed, 0])
-        self.noise = np.random.default_rng([seed, 1, take])
-        task = tasks.pick_and_place(load_kg, np.random.default_rng([seed, 2, take]))
-        self.wearer = Wearer(height_m, mass_kg, task, person)
-        self.electrodes = Electrodes(muscles, mains_hz, EMG_RATE_HZ, person)
-        self.robot = exoskeleton.Exoskeleton(self.wearer.arm, worn)
-        self.steps = 0
-        self.totals = np.zeros(4)
-        self._channels = len(muscles)
+    def __init__(self, scene: Scene, rig: Rig) -> None:
+        self.scene, person = scene, np.random.default_rng([scene.seed, 0])
+        self._noise = np.random.default_rng([scene.seed, 1, scene.take])
+        self._targets = np.random.default_rng([scene.seed, 2, scene.take])
+        self.robot: Plant = plugins.load("plant", scene.plant)(rig, scene)
+        arm = arm_links(rig.height_m, rig.mass_kg * person.uniform(0.92, 1.08), self.robot.upright)
+        muscles = make_muscles(person, self.robot.elbow_only)
+        muscles["force"] *= scene.strength
+        muscles["tone"] += STIFF_TONE * (scene.wearer == "stiff")
+        self.wearer = Wearer(arm, muscles, self.robot.home, self._own_task())
+        self.electrodes = Electrodes(rig.muscles, scene.mains_hz, scene.emg_rate_hz, person)
+        self.steps, self.samples, self._channels = 0, 0, len(rig.muscles)
+        self.totals = np.zeros(MUSCLES + len(muscles))
+        rows = 3 + 2 * math.ceil(scene.emg_rate_hz / SENSOR_RATE_HZ)
+        self._draws = np.empty((NOISE_BLOCK, rows, len(muscles)))
 
     def advance(self) -> tuple[Array, Array]:
-        """One millisecond on: two rows of EMG, and one of both encoders and the force."""
-        wearer, state = self.wearer, self.robot.state
-        angle, speed = state[exoskeleton.ARM_ANGLE], state[exoskeleton.ARM_SPEED]
-        emg = np.empty((2, self._channels))
-        noise = self.noise.standard_normal((3, len(ANATOMY)))
-        for row in range(2):
-            step = self.steps
-            torque = wearer.think(step, angle, speed, state[exoskeleton.CUFF_TORQUE], noise[row])
-            self.robot.advance(wearer.arm, torque, STEP_S)
-            self.electrodes.sample(wearer.drive(step), step * STEP_S, self.noise, emg[row])
-            self.steps += 1
-        _tally(torque, speed, wearer.error(step), wearer.muscles, self.totals)
-        sensors = np.empty((1, 4))
-        _sense(state, noise[2], sensors[0])
+        """One millisecond on: the EMG samples that fall in it, and one row of the sensors."""
+        wearer, robot, ms = self.wearer, self.robot, self.steps // 2
+        if ms % NOISE_BLOCK == 0:
+            self._noise.standard_normal(out=self._draws)
+        noise = self._draws[ms % NOISE_BLOCK]
+        for step in (2 * ms, 2 * ms + 1):
+            torque = wearer.think(step, robot.limb, noise[step % 2])
+            robot.advance(wearer.arm, torque)
+        self.steps += 2
+        due = int((ms + 1) * self.scene.emg_rate_hz / SENSOR_RATE_HZ)
+        emg, sensors = np.empty((due - self.samples, self._channels)), np.empty((1, robot.width))
+        self.electrodes.sample(wearer.drive(step), self.samples, noise[3:], emg)
+        self.samples = due
+        robot.sense(noise[2], sensors[0])
+        _tally(torque, robot.limb, wearer.error(step), wearer.muscles, self.totals)
         return emg, sensors
 
-    def outcomes(self) -> dict[str, float]:
-        """Since `totals` was last cleared."""
-        steps = max(1.0, self.totals[STEPS])
+    def show(self, cue: Cue, targets: Array) -> None:
+        """The wearer does as the cue asks. For an MVC, someone holds their arm still."""
+        robot = self.robot
+        robot.clamp(cue.kind == "mvc")
+        if cue.kind == "end" or self.scene.wearer == "limp":
+            task = self._own_task()
+        elif len(targets):
+            task = tasks.follow(targets, robot.arm_pose, cue.load_kg)
+        elif cue.kind == "mvc" and cue.push:
+            task = tasks.push((tasks.UTMOST_NM * np.array([0, 0, *cue.push][-2:])).tolist())
+        elif cue.kind == "push" and len(cue.push) == 2:
+            task = tasks.push(robot.torque_for((cue.push[0], cue.push[1])))
+        else:
+            task = tasks.relax() if cue.kind in ("rest", "mvc") else tasks.stay(cue.load_kg)
+        self.wearer.begin(task)
+
+    def outcomes(self) -> dict[str, Any]:
+        """Since `totals` was last cleared, over the joints that are free and their muscles."""
+        means = self.totals / max(1.0, self.totals[STEPS])
+        free, muscles = slice(int(self.robot.elbow_only), 2), self.wearer.muscles
+        error, plan, squared_plan = (
+            means[n:][free] for n in (SQUARED_ERROR, PLANNED, SQUARED_PLAN)
+        )
+        spread = float(np.sum(squared_plan - plan**2))
+        acting = (muscles["shoulder_a"] != 0) | (muscles["elbow_a"] != 0)
         return {
             "human_work_j": float(self.totals[WORK]),
-            "muscle_rms": math.sqrt(self.totals[SQUARED_ACTIVATION] / steps),
-            "tracking_rmse_deg": math.degrees(math.sqrt(self.totals[SQUARED_ERROR] / steps)),
+            "muscle_rms": math.sqrt(means[MUSCLES:][acting].mean()),
+            "tracking_rmse_deg": math.degrees(math.sqrt(error.mean())),
+            "tracking_r2": float(1 - error.sum() / spread) if spread > 1e-9 else None,
+            "muscles": dict(zip(ANATOMY, np.sqrt(means[MUSCLES:]).tolist(), strict=True)),
         }
 
-
-@kernel
-def _sense(state: Array, noise: Array, out: Array) -> None:
-    forearm = state[exoskeleton.ANGLE, 0] + state[exoskeleton.ANGLE, 1]
-    force = rotated(pair(state[exoskeleton.FORCE]), -forearm)
-    for j in range(2):
-        out[j] = ENCODER_STEP_RAD * np.rint(state[exoskeleton.ANGLE, j] / ENCODER_STEP_RAD)
-        out[2 + j] = force[j] + FORCE_NOISE_N * noise[j]
+    def _own_task(self) -> tasks.Task:
+        return tasks.relax() if self.scene.wearer == "limp" else self.robot.task(self._targets)
 
 
 @kernel
-def _tally(torque: Pair, speed: Array, error: Array, muscles: Records, totals: Array) -> None:
+def _tally(torque: Pair, limb: Array, error: Array, muscles: Records, totals: Array) -> None:
     totals[STEPS] += 1
     for j in range(2):
-        totals[WORK] += abs(torque[j] * speed[j]) / SENSOR_RATE_HZ
-        totals[SQUARED_ERROR] += error[j] ** 2 / 2
+        totals[WORK] += abs(torque[j] * limb[SPEED, j]) / SENSOR_RATE_HZ
+        totals[SQUARED_ERROR + j] += error[j] ** 2
+        totals[PLANNED + j] += limb[ANGLE, j] + error[j]
+        totals[SQUARED_PLAN + j] += (limb[ANGLE, j] + error[j]) ** 2
     for m in range(len(muscles)):
-        totals[SQUARED_ACTIVATION] += muscles[m].activation ** 2 / len(muscles)
+        totals[MUSCLES + m] += muscles[m].activation ** 2

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from controllerd import hal
 from controllerd.files.sampled import joint_angles, sampled
-from controllerd.files.trial import Trial
+from controllerd.files.trial import ANGLE_GROUPS, EMG_GROUPS, Trial
 from controllerd.hal import BadInput, Channel, Driver, Rig, Stream, listed, units
 
 
@@ -24,19 +24,22 @@ class Playback(Driver):
     def __init__(self, settings: Settings, rig: Rig) -> None:
         trial = Trial(Path(settings.trial), settings.rate_hz, settings.degrees)
         advice = f"give --emg one column for each of: {listed(rig.muscles, most=64)}"
+        unit = units.RATIO if settings.envelope else units.VOLT
         if settings.columns:
             columns = trial.select(settings.columns)
             if len(columns) != len(rig.muscles):
                 raise BadInput(f"{len(columns)} columns are chosen; {advice}")
         else:
             try:
-                columns = [trial.find(name, settings.files.get(name)) for name in rig.muscles]
+                columns = [
+                    trial.find(name, settings.files.get(name), EMG_GROUPS[unit])
+                    for name in rig.muscles
+                ]
             except BadInput as error:
                 raise BadInput(f"{error}. To play other columns, {advice}") from None
-        unit = units.RATIO if settings.envelope else units.VOLT
         emg = sampled(columns, unit, settings.rate_hz)
         angles = joint_angles(
-            [trial.find(*angle) for angle in settings.angles.items()], trial, emg.time
+            [trial.find(*angle, ANGLE_GROUPS) for angle in settings.angles.items()], trial, emg.time
         )
         self._samples, self._played = np.hstack([emg.values, angles]), 0
         channels = [Channel(f"emg.{muscle}", unit) for muscle in rig.muscles]

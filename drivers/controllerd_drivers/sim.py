@@ -1,14 +1,14 @@
-"""A simulated exoskeleton and its wearer, behind sensors that are noisy and late."""
+"""A simulated rig and its wearer, behind sensors that are noisy and late."""
 
 import math
 from collections import deque
-from typing import Literal
 
 from pydantic import Field
 
-from controllerd import hal
-from controllerd.hal import Array, BadInput, Channel, Driver, Rig, Stream
-from controllerd.simulation.world import EMG_RATE_HZ, SENSOR_RATE_HZ, World
+from controllerd.hal import Array, Channel, Cue, Driver, Rig, Stream
+from controllerd.simulation.limb import STEP_S
+from controllerd.simulation.scene import Scene
+from controllerd.simulation.world import SENSOR_RATE_HZ, World
 
 MAX_CATCH_UP_S = 0.2
 EARLY_S = 1e-6
@@ -19,25 +19,21 @@ class Link:
 
     def __init__(self, stream: Stream, delay_ms: float, burst_ms: float) -> None:
         self.stream, self._delay, self._burst = stream, delay_ms / 1000, burst_ms / 1000
-        self._under_way: deque[tuple[Array, float]] = deque()
+        self.under_way: deque[tuple[Array, float]] = deque()
         self._next_burst = -math.inf
 
-    def send(self, samples: Array, now: float) -> None:
-        self._under_way.append((samples, now))
+    def send(self, samples: Array, now: float, age: float = 0.0) -> None:
+        self.under_way.append((samples, now - age))
         if now + EARLY_S >= self._next_burst:
             self._next_burst = now + self._burst
-            while self._under_way and self._under_way[0][1] + self._delay <= now + EARLY_S:
-                self.stream.push(*self._under_way.popleft())
+            while self.under_way and self.under_way[0][1] + self._delay <= now + EARLY_S:
+                self.stream.push(*self.under_way.popleft())
 
 
 class Simulator(Driver):
     """On a rig with no joints, the wearer moves freely and only the EMG is given."""
 
-    class Settings(hal.Settings):
-        seed: int = Field(0, ge=0, description="Picks the person")
-        take: int = Field(0, ge=0, description="Picks their noise and targets")
-        load_kg: float = Field(1.5, ge=0, le=10)
-        mains_hz: Literal[50, 60] = 50
+    class Settings(Scene):
         emg_delay_ms: float = Field(14.5, ge=0, le=500)
         emg_burst_ms: float = Field(1.0, ge=0, le=500)
         sensor_delay_ms: float = Field(1.0, ge=0, le=500)
@@ -46,33 +42,23 @@ class Simulator(Driver):
     stops_by_itself = True
 
     def __init__(self, settings: Settings, rig: Rig) -> None:
-        if len(rig.joints) not in (0, 2):
-            raise BadInput("the simulated robot has two joints: the shoulder, then the elbow")
-        self.world = World(
-            rig.height_m,
-            rig.mass_kg,
-            rig.muscles,
-            bool(rig.joints),
-            settings.load_kg,
-            settings.mains_hz,
-            settings.seed,
-            settings.take,
-        )
-        emg = [Channel(f"emg.{muscle}", "V") for muscle in rig.muscles]
-        robot = [Channel(f"encoder.{joint}", "rad") for joint in rig.joints or ("1", "2")]
-        robot += [Channel("force.x", "N"), Channel("force.z", "N")]
-        self._emg = Link(
-            Stream("emg", emg, EMG_RATE_HZ), settings.emg_delay_ms, settings.emg_burst_ms
-        )
-        self._robot = Link(Stream("robot", robot, SENSOR_RATE_HZ), settings.sensor_delay_ms, 0)
-        self.streams = [self._emg.stream] * bool(emg) + [self._robot.stream] * bool(rig.joints)
-        self.outputs = [Channel(f"command.{name}", "N.m") for name in rig.actuators]
+        self.world = World(settings, rig)
+        plant = self.world.robot
+        emg = Stream("emg", [Channel(f"emg.{m}", "V") for m in rig.muscles], settings.emg_rate_hz)
+        self._emg = Link(emg, settings.emg_delay_ms, settings.emg_burst_ms)
+        robot = Stream("robot", plant.sensors, SENSOR_RATE_HZ)
+        self._robot = Link(robot, settings.sensor_delay_ms, 0)
+        self.streams = [emg] * bool(rig.muscles) + [robot] * bool(rig.joints)
+        self.outputs = [Channel(f"command.{name}", plant.command_unit) for name in rig.actuators]
         self._timeout = settings.timeout_ms / 1000
         self._time = self._last_command = -math.inf
         self._timed_out = False
 
     def open(self) -> None:
+        self._emg.under_way.clear()
+        self._robot.under_way.clear()
         self.world.advance()  # compiles it
+        self.world.robot.torque_for((0.0, 0.0))
 
     def read(self, now: float) -> None:
         if now - self._time > 1 / SENSOR_RATE_HZ - EARLY_S:
@@ -94,10 +80,14 @@ class Simulator(Driver):
                 self._timed_out = True
                 self.world.robot.command[:] = 0.0
             emg, robot = self.world.advance()
-            self._emg.send(emg, self._time)
+            age = self.world.steps * STEP_S - self.world.samples / self._emg.stream.rate_hz
+            self._emg.send(emg, self._time, age)
             self._robot.send(robot, self._time)
         if abs(self._time - next_tick) < EARLY_S:
             self._time = next_tick  # or rounding would add up over hours
+
+    def show(self, cue: Cue, targets: Array) -> None:
+        self.world.show(cue, targets)
 
     def close(self) -> None:
         self.world.robot.command[:] = 0.0

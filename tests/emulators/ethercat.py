@@ -160,9 +160,11 @@ def move(world, shared):
 def main(path, wearer=None):
     world = None
     if wearer:
+        from controllerd.runtime.profile_file import load_profile
+        from controllerd.simulation.scene import Scene
         from controllerd.simulation.world import World
 
-        world = World(1.75, 70, PROFILE["emg"]["muscles"], True, 1.5, 50, seed=0, take=0)
+        world = World(Scene(), load_profile("exoskeleton").rig(PROFILE["emg"]["muscles"]))
         world.advance()
     # Hardware is never descheduled. On the daemon's core, this at least stalls only when that does.
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})

@@ -31,6 +31,7 @@ class Hill(Myoprocessor):
         table = unit_table(units, settings.dynamics, rate_hz)
         self.angle_ranges = {axis.angle: (axis.low_rad, axis.high_rad) for axis in axes}
         self.muscle_names, self.muscle_forces = [unit.name for unit in units], np.zeros(len(units))
+        self.muscle_torques = np.zeros((len(units), shape.torques))
         self._arguments = (
             fitting.mixing(settings, shape.muscles),
             np.array(settings.moments_about, np.int64),
@@ -40,6 +41,7 @@ class Hill(Myoprocessor):
             *geometry.pack(units),
             np.zeros((len(units), shape.angles + 1)),
             self.muscle_forces,
+            self.muscle_torques,
         )
 
     @classmethod
@@ -65,6 +67,7 @@ def _run(
     basis: Array,
     arms: Array,
     forces: Array,
+    parts: Array,
 ) -> None:
     for n in range(len(envelopes)):
         geometry.measure(axes, coefficients, basis, angles[n], arms)
@@ -76,4 +79,5 @@ def _run(
         for t in range(len(moments_about)):
             torques[n, t] = 0.0
             for unit in range(len(table)):
-                torques[n, t] += arms[unit, moments_about[t]] * forces[unit]
+                parts[unit, t] = arms[unit, moments_about[t]] * forces[unit]
+                torques[n, t] += parts[unit, t]

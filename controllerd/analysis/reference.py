@@ -1,0 +1,52 @@
+"""The wearer's own torque, from what a rig's sensors saw."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from controllerd.compiled import Array
+from controllerd.hal.trace import Trace
+from controllerd.mechanics.mechanism import of_wearer
+from controllerd.mechanics.reference_torque import Arm, smoothed
+
+ARMS = (["shoulder", "elbow"], ["elbow"])
+RATE_HZ, SHORTEST_S = 200, 0.1
+
+
+def at(time: Array, known: Array, values: Array) -> Array:
+    return np.column_stack([np.interp(time, known, column) for column in values.T])
+
+
+def wearer_torque(control: Trace, height_m: float, mass_kg: float, load_kg: float | Array) -> Array:
+    """The arm's inverse dynamics, less what the robot did to it, at each sample. Not causal."""
+    rate_hz = min(RATE_HZ, control.rate_hz)
+    even = np.arange(control.time[0], control.time[-1], 1 / rate_hz)  # ticks can be missed
+    angle, interaction = (
+        at(even, control.time, control[of_wearer(group, control)])
+        for group in ("angle", "interaction")
+    )
+    arm = Arm(
+        height_m=height_m,
+        mass_kg=mass_kg,
+        plane="horizontal" if "handle" in control else "sagittal",
+    )
+    bare, loaded = (arm.model_copy(update={"load_kg": kg}).torque(angle, rate_hz) for kg in (0, 1))
+    torque = at(control.time, even, bare - smoothed(interaction, rate_hz))
+    return torque + np.reshape(load_kg, (-1, 1)) * at(control.time, even, loaded - bare)
+
+
+def recorded_torque(
+    control: Trace, about: Mapping[str, str], events: Sequence[Mapping[str, Any]]
+) -> Array | None:
+    """With the loads that a protocol named, and else none. None where the rig cannot tell."""
+    worn = "interaction" in control and control.members(of_wearer("angle", control)) in ARMS
+    if not (worn and "mass_kg" in about and len(control.time) > SHORTEST_S * control.rate_hz):
+        return None
+    cues = [
+        (-np.inf, 0.0),
+        *((e["time"], e.get("load_kg", 0.0)) for e in events if e.get("event") == "cue"),
+    ]
+    times, loads = np.array(cues).T
+    load_kg = loads[np.searchsorted(times, control.time) - 1]
+    return wearer_torque(control, float(about["height_m"]), float(about["mass_kg"]), load_kg)

@@ -1,0 +1,102 @@
+import signal
+import time
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from controllerd import client
+from controllerd.cli import options
+from controllerd.errors import BadInput, printable
+
+if TYPE_CHECKING:
+    from controllerd.protocols.runner import Station
+
+
+@click.command("protocol")
+@click.argument("name", required=False, shell_complete=options.complete("protocol"))
+@click.option("--show", is_flag=True, help="Print the file, to copy and edit.")
+@click.option("--check", is_flag=True, help="Check it against the rig, and move nothing.")
+@click.option("--sim", metavar="PROFILE", help="Rehearse on that simulated rig, with no daemon.")
+@click.option("--seed", type=click.IntRange(0), metavar="N", help="For the random orders.")
+@click.option("--record", type=options.PATH, metavar="FILE", help="[default: the daemon's folder]")
+@click.option("--no-record", is_flag=True)
+@click.option("-o", "--output", type=options.PATH, metavar="MODEL", help="For a fitted model.")
+@click.option("--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a key.")
+@options.socket_option
+@options.json_option
+def command(
+    name: str | None,
+    show: bool,
+    check: bool,
+    sim: str | None,
+    seed: int | None,
+    record: Path | None,
+    no_record: bool,
+    output: Path | None,
+    changes: tuple[str, ...],
+    socket: str | None,
+    as_json: bool,
+) -> None:
+    """Guide the wearer through a protocol: a shipped name, or a file. With no NAME, list them.
+
+    While it runs, type p to pause, r to redo the trial or a to abort, then Enter.
+    """
+    from controllerd.cli.terminal import Terminal
+    from controllerd.files.text import read_text
+    from controllerd.myoprocessors.model import check_model_output
+    from controllerd.protocols.guided import conduct, prepare
+    from controllerd.protocols.plan import load_protocol
+    from controllerd.protocols.runner import Station
+    from controllerd.runtime.profile_file import MAX_MB
+    from controllerd.shipped import find, shipped
+
+    if name is None:
+        options.show({name: load_protocol(name).about for name in shipped("protocol")}, as_json)
+        return
+    if show:
+        click.echo(read_text(find("protocol", name), MAX_MB), nl=False)
+        return
+    protocol = load_protocol(name, options.parse_changes(changes))
+    if record and no_record:
+        raise BadInput("--record and --no-record disagree; give one")
+    if output:
+        check_model_output(output, ())
+    station = (
+        _simulated(sim, protocol.fit)
+        if sim
+        else Station(partial(client.request, socket), time.sleep)
+    )
+    plan = prepare(protocol, station, seed)
+    if check:
+        options.show({"trials": len(plan.trials), "minutes": round(plan.seconds / 60, 1)}, as_json)
+        return
+    for number in (
+        signal.SIGTERM,
+        signal.SIGHUP,
+    ):  # as Ctrl-C, these leave the rig in its safe mode
+        signal.signal(number, signal.default_int_handler)
+    with Terminal(attended=not sim) as terminal:
+        summary = conduct(plan, station, terminal, record or not no_record, output)
+    options.show(summary if as_json else _in_brief(summary), as_json)
+    if not as_json and (geometry := summary.get("geometry")):
+        click.echo("\nPut this in the profile, and restart the daemon:\n\n[robot.wearer]")
+        for key in ("shoulder_m", "length_m"):
+            click.echo(printable(f"{key} = {[round(value, 4) for value in geometry[key]]}"))
+
+
+def _simulated(profile: str, fits_its_own: bool) -> "Station":
+    from controllerd.protocols.runner import Station
+    from controllerd.protocols.self_calibration import calibrate_simulated
+    from controllerd.protocols.simulated_rig import SimulatedRig
+    from controllerd.runtime.profile_file import load_profile
+
+    rig = load_profile(profile)
+    simulated = SimulatedRig(rig, None if fits_its_own else calibrate_simulated(rig))
+    return Station(simulated.send, simulated.run)
+
+
+def _in_brief(summary: dict[str, Any]) -> dict[str, Any]:
+    shown_already = ("cross_validation", "findings")
+    return {k: v for k, v in summary.items() if k not in shown_already and v not in ([], {})}

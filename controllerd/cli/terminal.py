@@ -1,0 +1,80 @@
+"""A protocol's operator, at a terminal."""
+
+import math
+import os
+import sys
+import threading
+from contextlib import suppress
+from typing import Any, Self
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from controllerd.cli.tables import print_scores
+from controllerd.errors import printable
+from controllerd.protocols.operator import Operator, Order
+
+WORDS: dict[str, Order] = {"p": "pause", "r": "redo", "a": "abort", "q": "abort", "": "resume"}
+WORDS |= {order: order for order in WORDS.values()}
+HINTS = {
+    None: "p pause, r redo, a abort; then Enter",
+    "resume": "Enter to go on, r to redo the last trial, a to abort",
+    "answer": "type the answer, or skip; then Enter",
+}
+
+
+class Terminal(Operator):
+    """Lines of input are orders or answers, so a pipe can give them too."""
+
+    def __init__(self, attended: bool) -> None:
+        super().__init__()
+        self._console, self._last = Console(stderr=True, highlight=False), ""
+        self._live = Live(console=self._console, auto_refresh=False, transient=True)
+        self._attended, self._waiting = attended, None
+
+    def __enter__(self) -> Self:
+        with suppress(OSError, ValueError, AttributeError):  # there may be no input at all
+            descriptor = sys.stdin.fileno()
+            if self._attended:
+                self.present = True
+                threading.Thread(target=self._listen, args=(descriptor,), daemon=True).start()
+        self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._live.stop()
+
+    def show(self, progress: dict[str, Any]) -> None:
+        self._waiting, scale = progress.get("waiting"), progress.get("scale")
+        line = "[{trial}/{trials}] {phase}, {mode}: {prompt}".format(**progress)
+        line = printable(line + (f" ({scale[0]} to {scale[1]})" if scale else ""))
+        if self._console.is_terminal and "left_s" in progress:
+            line += f"  {math.ceil(progress['left_s'])} s"
+        if line != self._last and self._console.is_terminal:
+            hint = (f"\n{HINTS[self._waiting]}", "dim")
+            self._live.update(Text.assemble((line, "bold"), hint), refresh=True)
+        elif line != self._last:
+            self.tell(line)
+        self._last = line
+
+    def tell(self, news: str) -> None:
+        self._console.print(Text(printable(news)), soft_wrap=True)
+
+    def review(self, fit: dict[str, Any]) -> None:
+        if scores := fit["cross_validation"]:
+            print_scores(f"Cross-validated, {scores['method']}:", scores["torques"], self._console)
+        for finding in fit["findings"]:
+            self.tell(f"warning: {finding['detail']}")
+
+    def _listen(self, descriptor: int) -> None:
+        pending, typed = b"", os.isatty(descriptor)
+        with suppress(OSError):
+            while data := os.read(descriptor, 4096):
+                *lines, pending = (pending + data).split(b"\n")
+                for line in (line.decode(errors="replace").strip() for line in lines):
+                    if line.casefold() in WORDS:
+                        self.orders.put(WORDS[line.casefold()])
+                    elif self._waiting == "answer" or not typed:  # a stray key is no answer
+                        self.answers.put(line)
+        self.present = False

@@ -1,0 +1,85 @@
+"""From a rig's own streams to a model of the person in it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllerd.analysis.reference import at, wearer_torque
+from controllerd.calibration.electrodes import Electrodes
+from controllerd.calibration.fit import Calibration
+from controllerd.calibration.recording import Recording
+from controllerd.hal.trace import Trace
+from controllerd.mechanics.mechanism import of_wearer
+from controllerd.mechanics.reference_torque import Arm
+from controllerd.myoprocessors.model import LEVELS, Model, Source
+from controllerd.runtime.profile import Profile
+
+ECG = "ecg"
+"""An electrode of this name is on the sternum, and is used to take the heartbeat out."""
+
+
+@dataclass(frozen=True)
+class Take:
+    name: str
+    control: Trace
+    emg: Trace
+    load_kg: float = 0.0
+
+    @staticmethod
+    def joined(parts: "Sequence[Take]") -> "Take":
+        control, emg = (
+            Trace.joined([p.control for p in parts]),
+            Trace.joined([p.emg for p in parts]),
+        )
+        return Take(parts[0].name, control, emg)
+
+
+def calibration_of(
+    profile: Profile, rest: Take, mvc: Take, trials: Sequence[Take]
+) -> tuple[Calibration, list[Recording]]:
+    sites = sorted(rest.emg.members("emg"), key=ECG.__eq__)
+    sources = [Source(name=site) for site in sites]
+    ecg = sources.pop() if ECG in sites else None
+    at_rest, at_most = (_recording(profile, take, sites, False) for take in (rest, mvc))
+    electrodes = Electrodes(profile.emg.chain, sources, at_rest, at_most, ecg)
+    joints = [Source(name=name) for name in rest.control.members(of_wearer("angle", rest.control))]
+    wanted, arm = profile.calibration, Arm(**profile.wearer.model_dump())
+    calibration = Calibration(
+        wanted.myoprocessor, electrodes, joints, joints, wanted.options, arm=arm
+    )
+    return calibration, [_recording(profile, trial, sites, True) for trial in trials]
+
+
+def fitted(calibration: Calibration, trials: Sequence[Recording]) -> Model:
+    return calibration.levels() if calibration.kind == LEVELS else calibration.run(trials)
+
+
+def rehearse(profile: Profile, joints: Sequence[str]) -> None:
+    """Fit noise, so that the kernels are compiled while the wearer is still at work."""
+    muscles = [Source(name=name) for name in profile.emg.muscles if name != ECG]
+    sources, rng, time = (
+        [Source(name=j) for j in joints],
+        np.random.default_rng(0),
+        np.arange(3000) / 1000,
+    )
+    angles = 1 + 0.5 * np.sin(np.outer(time, np.arange(1, len(joints) + 1)))
+    noise = Recording(
+        "", 1000, time, rng.normal(0, 1e-4, (len(time), len(muscles))), angles, angles
+    )
+    wanted, electrodes = profile.calibration, Electrodes(profile.emg.chain, muscles)
+    with suppress(Exception):
+        Calibration(wanted.myoprocessor, electrodes, sources, sources, wanted.options).fit([noise])
+
+
+def _recording(profile: Profile, take: Take, sites: list[str], with_torque: bool) -> Recording:
+    control, time = take.control, take.emg.time
+    emg = np.column_stack([take.emg[f"emg.{site}"] for site in sites])
+    if not with_torque:
+        return Recording(take.name, take.emg.rate_hz, time, emg, emg[:, :0], emg[:, :0])
+    torque = wearer_torque(control, profile.wearer.height_m, profile.wearer.mass_kg, take.load_kg)
+    angle, torque = (
+        at(time, control.time, v) for v in (control[of_wearer("angle", control)], torque)
+    )
+    return Recording(take.name, take.emg.rate_hz, time, emg, angle, torque)

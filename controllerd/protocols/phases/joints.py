@@ -1,0 +1,75 @@
+"""Tasks for a rig that is worn on the joints."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from controllerd.errors import BadInput, listed, suggest
+from controllerd.protocols.phases.base import Count, Load, Phase, Seconds, Site, Trial, cue
+from controllerd.settings import Positive
+from controllerd.simulation.tasks import PEAK_OVER_MEAN_SPEED
+
+Few = Annotated[list[Positive], Field(min_length=1, max_length=10)]
+
+
+class Tracking(Phase):
+    """Minimum-jerk moves of one joint, up from the workspace's low corner and back."""
+
+    joint: str = "elbow"
+    amplitudes_deg: Few = [30.0, 60.0, 80.0]
+    speeds_deg_s: Few = Field([35.0, 70.0], description="At their peak")
+    loads_kg: list[Load] = Field([0.0], min_length=1, max_length=10)
+    repeats: Count = 4
+    pause_s: Seconds = 0.5
+
+    space: ClassVar = "angle"
+
+    def trials(self, site: Site, rng: np.random.Generator) -> Iterator[Trial]:
+        if self.joint not in site.joints:
+            raise BadInput(f"there is no joint {self.joint!r}; {suggest(self.joint, site.joints)}")
+        low, still = site.box[0], cue("still", "Hold", self.pause_s)
+        for load_kg, speed in itertools.product(self.loads_kg, self.speeds_deg_s):
+            for amplitude in rng.permutation(self.amplitudes_deg * self.repeats).tolist():
+                top = low + math.radians(amplitude) * np.equal(site.joints, self.joint)
+                seconds, ends = (
+                    PEAK_OVER_MEAN_SPEED * amplitude / speed,
+                    [low.tolist(), top.tolist()],
+                )
+                up = cue("track", "Follow up", seconds, path=ends, step="flex")
+                down = cue("track", "Follow down", seconds, path=ends[::-1], step="extend")
+                condition = {"amplitude_deg": amplitude, "speed_deg_s": speed, "load_kg": load_kg}
+                yield Trial([still, up, still, down], ends[0], load_kg, condition)
+
+
+class PickAndPlace(Phase):
+    cycles: Count = 25
+    practice: int = Field(10, ge=0, description="The first so many cycles are not scored")
+    load_kg: Load = 1.5
+    low_deg: list[float] = [15.0, 45.0]
+    high_deg: list[float] = [70.0, 55.0]
+    reach_s: Seconds = 1.3
+    pause_s: Seconds = 0.5
+
+    space: ClassVar = "angle"
+
+    def trials(self, site: Site, rng: np.random.Generator) -> Iterator[Trial]:
+        if not len(self.low_deg) == len(self.high_deg) == len(site.joints):
+            raise BadInput(f"give low_deg and high_deg a value for each of: {listed(site.joints)}")
+        low, high = np.radians([self.low_deg, self.high_deg]).tolist()
+        steps = (  # each with the load on the way, and what happens at its end
+            ("reach high", [low, high], 0.0, "Pick it up", self.load_kg),
+            ("place low", [high, low], self.load_kg, "Keep hold", self.load_kg),
+            ("place high", [low, high], self.load_kg, "Put it down", 0.0),
+            ("reach low", [high, low], 0.0, "Wait", 0.0),
+        )
+        for cycle in range(self.cycles):
+            practice, cues = cycle < self.practice, []
+            for name, path, carried, then, held in steps:
+                move = {"path": path, "load_kg": carried, "step": "" if practice else name}
+                cues.append(cue("track", name.capitalize(), self.reach_s, **move))
+                cues.append(cue("still", then, self.pause_s, load_kg=held))
+            yield Trial(cues, low, condition={"cycle": cycle + 1, "practice": practice})

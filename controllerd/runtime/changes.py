@@ -1,0 +1,81 @@
+"""All that is done to a controller between two ticks. A recording notes each, for `replay`."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from controllerd.compiled import Array
+from controllerd.hal import Cue, Stream
+from controllerd.laws.base import Law
+from controllerd.runtime.modes import Mode
+from controllerd.runtime.muscles import Prepared
+from controllerd.runtime.snapshot import capture
+from controllerd.runtime.tick import Controller
+from controllerd.safety.state_machine import Alarm
+
+STAGES = (
+    "signals",
+    "sensors",
+    "joints",
+    "mechanism",
+    "muscles",
+    "targets",
+    "supervisor",
+    "limiter",
+)
+
+
+class Changes:
+    """Laws and estimators are made while ticks go on, so each is noted as it then stood."""
+
+    def __init__(self, controller: Controller) -> None:
+        self._controller, self._supervisor = controller, controller.supervisor
+        self.journal: Callable[[dict[str, Any]], None] | None = None
+
+    def note_everything(self) -> None:
+        """Enough to take up the run from here, provided that no fade is under way."""
+        controller, supervisor = self._controller, self._supervisor
+        self._note(
+            "start",
+            {stage: getattr(controller, stage) for stage in STAGES},
+            condition=[supervisor.state, supervisor.mode, supervisor.cause],
+        )
+
+    def enable(self, mode: Mode, law: Law, standby: Law | None) -> None:
+        self._supervisor.enable(mode, law, standby)
+        self._note("enable", [law, standby], mode=mode.name)
+
+    def retune(self, mode: Mode, law: Law, standby: Law | None) -> None:
+        self._supervisor.retune(mode, law, standby)
+        self._note("retune", [law, standby], mode=mode.name, settings=mode.settings.model_dump())
+
+    def disable(self) -> None:
+        self._supervisor.disable()
+        self._note("disable")
+
+    def trip(self, alarm: Alarm) -> None:
+        self._supervisor.trip(alarm)
+        self._note("trip", alarm=alarm)
+
+    def reset(self) -> None:
+        self._supervisor.reset()
+        self._note("reset")
+
+    def load(self, prepared: Prepared, model_text: str) -> None:
+        self._controller.muscles.use(prepared)
+        self._note("load", prepared.estimator, model=model_text)
+
+    def reconnected(self, streams: Sequence[Stream]) -> None:
+        self._controller.sensors.wait_for_samples(streams)
+        known = self._controller.devices.streams
+        self._note("reconnected", streams=[name for name in known if known[name] in streams])
+
+    def show(self, cue: Cue, targets: Array) -> None:
+        controller = self._controller
+        controller.targets.show(cue, targets, controller.events.now)
+        controller.devices.show(cue, targets, controller.events.now)
+        controller.events.add("cue", **(shown := cue.model_dump(exclude_defaults=True)))
+        self._note("show", cue=shown)
+
+    def _note(self, change: str, state: Any = None, **details: Any) -> None:
+        if self.journal:
+            self.journal({"change": change, **details, "state": capture(state)})

@@ -1,0 +1,69 @@
+"""Starts and ends a controller's recordings, one at a time."""
+
+import itertools
+import re
+import time
+from pathlib import Path
+from typing import Any
+
+from controllerd.errors import Failure
+from controllerd.hal import Stream
+from controllerd.runtime.changes import Changes
+from controllerd.runtime.recorder import Recorder
+from controllerd.runtime.tick import Controller
+
+
+class Recordings:
+    def __init__(self, controller: Controller, changes: Changes, simulated: bool) -> None:
+        self._controller, self._changes, self._simulated = controller, changes, simulated
+        self.recorder: Recorder | None = None
+        self.timing: Stream | None = None
+        self._problem: str | None = None
+        self._dropped_before = 0
+
+    @property
+    def dropped(self) -> int:
+        return self._dropped_before + (self.recorder.dropped if self.recorder else 0)
+
+    def status(self) -> dict[str, Any] | None:
+        return (
+            {"path": str(self.recorder.path), "problem": self._problem} if self.recorder else None
+        )
+
+    def prepare(self, path: Path | None, label: str = "") -> Recorder:
+        """Blocks. With no path, it takes a new name in the profile's folder."""
+        if self.recorder:
+            raise Failure(f"{self.recorder.path} is being recorded; `record stop` first")
+        if path is None:
+            profile = self._controller.profile
+            words = (
+                profile.name,
+                re.sub(r"[^\w-]", "", label)[:60],
+                time.strftime("%Y%m%d-%H%M%S"),
+            )
+            stem = Path(profile.recording.folder).expanduser() / "-".join(filter(None, words))
+            names = (Path(f"{stem}{f'-{n}' * (n > 1)}.xdf") for n in itertools.count(1))
+            path = next(name for name in names if not name.exists())
+        return Recorder(path.absolute(), self._controller, self.timing, self._simulated)
+
+    def begin(self, recorder: Recorder) -> None:
+        self.recorder, self._changes.journal, self._problem = recorder, recorder.note, None
+        recorder.begin()
+        self._changes.note_everything()
+        self._controller.events.add("recording", path=str(recorder.path))
+
+    def collect(self) -> None:
+        if recorder := self.recorder:
+            recorder.collect()
+            if (problem := recorder.disk.problem) != self._problem:
+                self._problem = problem
+                self._controller.events.add("recording", path=str(recorder.path), problem=problem)
+
+    def end(self) -> Recorder:
+        if (recorder := self.recorder) is None:
+            raise Failure("nothing is being recorded; `record start` begins a recording")
+        self._controller.events.add("recording", path=None)
+        recorder.end()
+        self.recorder = self._changes.journal = None
+        self._dropped_before += recorder.dropped
+        return recorder
