@@ -52,7 +52,8 @@ def rig(model):
 @pytest.fixture(scope="module")
 def eventful(model, model_file, tmp_path_factory):
     """Begun in mid-run, with a switch, a change, a model, missed ticks, bad EMG and faults."""
-    rig = SimulatedRig(load_profile("exoskeleton", {"modes.unruly": {"does": "raise"}}), model)
+    changes = {"modes.unruly": {"does": "raise"}, "safety.safe_state.lower_s": 0.2}
+    rig = SimulatedRig(load_profile("exoskeleton", changes), model)
     rig.select("assist")
     rig.send("set", key="gain", value=0.8)
     rig.run(1)

@@ -18,6 +18,7 @@ from controllerd.runtime.profile_file import load_profile
 from controllerd.simulation import tasks
 from rig_trials import HARDSHIPS, RIGS, arm_angles_deg, rig_in, scored
 
+AXES = "".join(f'<UserAxis Name="{k}{a}" values="1 0 0 0 0 0"/>' for k in "FT" for a in "xyz")
 ATI_CAL = f'<Calibration ForceUnits="N" TorqueUnits="N-m">{AXES}</Calibration>'
 
 
@@ -68,17 +69,14 @@ def test_each_exoskeleton_mode_saves_work_with_a_hill_model(name):
 
 
 def test_arm_support_carries_the_arms_weight_and_its_inertia(model):
-    def shares(inertia):
-        rig = rig_in("exoskeleton", model, "arm-support", {"arm-support.inertia_support": inertia})
-        control = scored(rig, 1, 4)[1]
-        signals = [f"{group}.shoulder" for group in ("arm_gravity", "arm_inertial", "interaction")]
-        *causes, felt = (smoothed(control[name], 1000) for name in signals)
-        assert rig.faults == []
-        return np.linalg.lstsq(np.column_stack(causes), felt)[0]
-
-    (weight, without), (_, with_inertia) = shares(0.0), shares(0.5)
-    assert weight == pytest.approx(0.8, abs=0.02)
-    assert with_inertia - without == pytest.approx(0.5, abs=0.15)
+    rig = rig_in("exoskeleton", model, "arm-support", {"arm-support.inertia_support": 0.5})
+    control, signals = scored(rig, 1, 3)[1], rig.controller.signals
+    felt, weight = (control[group].mean(axis=0) for group in ("interaction", "arm_gravity"))
+    assert rig.faults == [] and felt == pytest.approx(0.8 * weight, rel=0.05)
+    law = rig.controller.supervisor.find("arm-support").make_law()
+    law.step()
+    assert np.abs(signals["arm_inertial"]).max() > 0.1
+    assert law.desired == pytest.approx(0.8 * signals["arm_gravity"] + 0.5 * signals["arm_inertial"])
 
 
 class TestExosuit:

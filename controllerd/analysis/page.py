@@ -15,7 +15,7 @@ MAX_ROWS = 2000
 HEADINGS = {
     "duration_s": "Duration (s)",
     "human_work_j": "Wearer's work (J)",
-    "estimated_work_j": "The same from EMG (J)",
+    "estimated_work_j": "Wearer's work from EMG (J)",
     "robot_work_j": "Robot's work (J)",
     "path_m": "Hand path (m)",
     "jerk_m_s2": "Integrated jerk (m/s²)",
@@ -36,6 +36,7 @@ div { overflow-x: auto } img { width: 100% } pre { white-space: pre-wrap }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .55rem; border-bottom: 1px solid #e2e4ea; text-align: left;
   overflow-wrap: normal } th { vertical-align: bottom } .n { text-align: right }
+.k { white-space: nowrap }
 mark { background: #ffe08a; padding: .1rem .5rem; border-radius: 4px }
 """
 
@@ -121,6 +122,8 @@ def _table(rows: Sequence[Mapping[str, Any]]) -> str:
     kinds = {
         k: " class=n" * any(isinstance(row.get(k), (int, float)) for row in rows) for k in keys
     }
+
+    kinds |= dict.fromkeys(("mode", "phase"), " class=k")
 
     def cell(value: Any) -> str:
         if isinstance(value, float):

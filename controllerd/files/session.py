@@ -86,7 +86,7 @@ class Header:
             name = xdf.text(info, "name")
             if name in (EVENTS, JOURNAL):
                 for stamp, (marker, *_) in zip(time.tolist(), values, strict=True):
-                    on_event(name, _event(marker) | {"time": stamp})
+                    on_event(name, parse_event(marker) | {"time": stamp})
             elif (
                 (layout := self.layouts.get(name))
                 and layout.rate_hz
@@ -103,7 +103,7 @@ class Header:
             return []
         streams = xdf.load(self.path, select_streams=[self.layouts[EVENTS].number], **xdf.AS_STORED)
         return [
-            _event(marker) | {"time": stamp}
+            parse_event(marker) | {"time": stamp}
             for stream in streams
             for stamp, (marker, *_) in zip(
                 stream["time_stamps"].tolist(), stream["time_series"], strict=True
@@ -152,7 +152,7 @@ def load_session(path: Path, since: float = -np.inf) -> Session:
     return Session(header, {name: Trace.joined(some) for name, some in parts.items()}, events)
 
 
-def _event(marker: str) -> Event:
+def parse_event(marker: str) -> Event:
     try:
         if isinstance(event := json.loads(marker), dict):
             return event

@@ -42,12 +42,11 @@ class Electrodes:
     ) -> None:
         names = list(ANATOMY)
         known = {name: names.index(SITES.get(name, name)) for name in [*names, *SITES]} | {"ecg": 0}
+        sites = [site.partition("#")[0] for site in sites]  # `brachialis#2` is a second electrode
         for site in sites:
             if site not in known:
                 advice = suggest(site, known)
                 raise BadInput(f"the simulated wearer has no muscle {site!r}; {advice}")
-        if len(sites) > len(names):
-            raise BadInput(f"the simulated wearer has room for {len(names)} electrodes; use fewer")
         rows = [known[site] for site in sites]
         mixing = np.eye(len(names))
         for one, other in NEIGHBOURS:
@@ -95,7 +94,7 @@ def _sample(
             fibres[m] = drive[m] ** CURVE * run_sections(sos, state[m], 0, len(sos), fibres[m])
         for e in range(len(sites)):
             site = sites[e]
-            volts = site.offset + NOISE_V * skin[e]
+            volts = site.offset + NOISE_V * skin[e % len(skin)]
             volts += site.hum * math.sin(2 * math.pi * site.mains * time + site.phase)
             if site.heartbeat:
                 volts += site.heartbeat * (1 - beat**2) * math.exp(-(beat**2) / 2)

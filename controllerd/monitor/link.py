@@ -1,0 +1,50 @@
+"""The monitor's side of the control socket."""
+
+import threading
+from typing import Any
+
+from controllerd import client
+from controllerd.dsp.quality import Quality
+from controllerd.errors import Failure
+from controllerd.monitor.cues import for_display
+from controllerd.monitor.feed import Feed
+from controllerd.monitor.hub import Hub
+from controllerd.monitor.parameters import fields
+
+POLL_S = 0.25
+
+
+class Link(threading.Thread):
+    """Polls the status, and asks for the rig's description whenever that may have changed."""
+
+    def __init__(self, socket: str | None, hub: Hub, feed: Feed) -> None:
+        super().__init__(name="status", daemon=True)
+        self._socket, self._hub, self._feed = socket, hub, feed
+        self._ticks: float = float("inf")
+        self._schemas: dict[str, Any] = {}
+
+    def send(self, command: str, **arguments: Any) -> dict[str, Any]:
+        return client.request(self._socket, command, **arguments)
+
+    def run(self) -> None:
+        while not self._feed.ending.is_set():
+            try:
+                self._poll()
+            except Failure as error:
+                self._ticks = float("inf")
+                self._hub.tell("status", {"unreachable": str(error)})
+            self._feed.ending.wait(POLL_S)
+
+    def _poll(self) -> None:
+        status = self.send("status")
+        if (
+            status["ticks"] < self._ticks or status["source_id"] != self._feed.source_id
+        ):  # a new daemon
+            described = self.send("describe")
+            self._schemas = {name: law["schema"] for name, law in described["laws"].items()}
+            self._feed.quality = Quality.model_validate(described["rig"]["emg"]["quality"])
+            self._feed.source_id = status["source_id"]
+            self._hub.tell("rig", {key: described["rig"][key] for key in ("workspace", "robot")})
+            self._hub.tell("cue", described["cue"] and for_display(described["cue"]))
+        self._ticks, schema = status["ticks"], self._schemas.get(status["mode"], {})
+        self._hub.tell("status", status | {"fields": fields(schema, status["settings"])})

@@ -1,0 +1,197 @@
+"""The dashboard's web server. Its pages can move a robot, so it trusts nobody by default."""
+
+import asyncio
+import errno
+import os
+import secrets
+import signal
+import socket
+from collections.abc import Awaitable, Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from controllerd.client import MAX_LINE_BYTES
+from controllerd.errors import BadInput, Failure
+from controllerd.monitor.conductor import Conductor
+from controllerd.monitor.feed import Feed
+from controllerd.monitor.hub import MAX_PAGES, Hub
+from controllerd.monitor.link import Link
+
+try:
+    from aiohttp import web
+except ImportError:
+    raise Failure(
+        "the dashboard needs aiohttp; install the [monitor] extra, or `pip install aiohttp`"
+    ) from None
+
+USUAL_PORT = 8765
+STATIC = Path(__file__).with_name("static")
+TOKEN_HEADER = "X-Controllerd-Token"
+COMMANDS: dict[str, tuple[str, ...]] = {
+    "status": (),
+    "stop": (),
+    "reset": (),
+    "mode": ("name",),
+    "set": ("key", "value"),
+}
+COMMANDS |= {"mark": ("text",), "record": ("action",)}  # none of them takes a path
+HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+
+class Monitor:
+    def __init__(
+        self, socket_path: str | None, source: str | None, protocols: Sequence[Path]
+    ) -> None:
+        self.token, self._hub = secrets.token_urlsafe(24), Hub()
+        self._feed = Feed(self._hub, source)
+        self._link = Link(socket_path, self._hub, self._feed)
+        self._conductor = Conductor(self._link.send, self._hub, protocols)
+        self._urgent = ThreadPoolExecutor(4)  # `stop` never queues behind a slow command
+        self.app = web.Application(middlewares=[self._guard], client_max_size=MAX_LINE_BYTES)
+        self.app.add_routes(
+            [
+                web.get("/", partial(_page, "experimenter.html")),
+                web.get("/participant", partial(_page, "participant.html")),
+                web.get("/feed", self._stream),
+                web.post("/command", self._command),
+                web.post("/protocol", self._protocol),
+                web.static("/static", STATIC),
+            ]
+        )
+
+    def start(self) -> None:
+        self._feed.start()
+        self._link.start()
+
+    def end(self) -> None:
+        self._conductor.end()
+        self._feed.ending.set()
+        self._feed.join()
+        self._link.join()
+
+    @web.middleware
+    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        host = request.headers.get("Host", "")
+        name, _, port = host.partition(":")
+        is_local = name in ("127.0.0.1", "localhost") and (port or "80").isdecimal()
+        given = request.headers.get(TOKEN_HEADER, "").encode(errors="replace")
+        if not is_local or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
+            return _refusal(403, "only a page that this monitor served may talk to it")
+        if request.method not in ("GET", "HEAD") and not secrets.compare_digest(
+            given, self.token.encode()
+        ):
+            return _refusal(403, "commands need the token; open the address that `monitor` printed")
+        try:
+            response = await handler(request)
+        except Failure as error:
+            response = _refusal(400 if isinstance(error, BadInput) else 409, str(error))
+        if not response.prepared:
+            response.headers.update(HEADERS)
+        return response
+
+    async def _stream(self, request: web.Request) -> web.StreamResponse:
+        if len(self._hub.pages) >= MAX_PAGES:
+            raise Failure(f"{MAX_PAGES} pages are open already; close one")
+        await (connection := web.WebSocketResponse(compress=False, max_msg_size=1000)).prepare(
+            request
+        )
+        page = self._hub.join()
+
+        async def forward() -> None:
+            with suppress(ConnectionError):
+                while (message := await page.get()) is not None:
+                    await (
+                        connection.send_str(message)
+                        if isinstance(message, str)
+                        else connection.send_bytes(message)
+                    )
+                await connection.close()
+
+        forwarding = asyncio.create_task(forward())
+        try:
+            async for _ in connection:  # nothing that a page says here is obeyed
+                pass
+        finally:
+            self._hub.pages.discard(page)
+            forwarding.cancel()
+        return connection
+
+    async def _command(self, request: web.Request) -> web.Response:
+        body = await _body(request)
+        if (name := str(body.get("command"))) not in COMMANDS:
+            raise BadInput(f"the dashboard does not send {name[:60]!r}; use the command line")
+        send = partial(self._link.send, name, **{key: body.get(key) for key in COMMANDS[name]})
+        pool = self._urgent if name == "stop" else None
+        return web.json_response(await asyncio.get_running_loop().run_in_executor(pool, send))
+
+    async def _protocol(self, request: web.Request) -> web.Response:
+        body = await _body(request)
+        await asyncio.to_thread(
+            self._conductor.handle, str(body.get("action")), str(body.get("text"))
+        )
+        return web.json_response({})
+
+
+def serve(
+    socket_path: str | None,
+    port: int | None,
+    source: str | None,
+    protocols: Sequence[Path],
+    ready: Callable[[str, str], None],
+) -> None:
+    """Until Ctrl-C or SIGTERM. `ready` gets the address, and the token that is part of it."""
+
+    async def run(listener: socket.socket) -> None:
+        monitor, ending = Monitor(socket_path, source, protocols), asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(ending.set))
+        loop, runner = (
+            asyncio.get_running_loop(),
+            web.AppRunner(monitor.app, access_log=None, shutdown_timeout=0.5),
+        )
+        await runner.setup()
+        await web.SockSite(runner, listener).start()
+        monitor.start()
+        ready(f"http://127.0.0.1:{listener.getsockname()[1]}/#{monitor.token}", monitor.token)
+        await ending.wait()
+        await asyncio.to_thread(monitor.end)
+        await runner.cleanup()
+
+    with _listener(port) as listener:
+        asyncio.run(run(listener))
+
+
+def _listener(port: int | None) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", USUAL_PORT if port is None else port))
+    except OSError as error:
+        if port is None and error.errno == errno.EADDRINUSE:
+            return _listener(0)
+        raise Failure(
+            f"cannot listen on port {port}: {os.strerror(error.errno or 0)}; choose another --port"
+        ) from None
+
+
+async def _page(name: str, _: web.Request) -> web.FileResponse:
+    return web.FileResponse(STATIC / name)
+
+
+async def _body(request: web.Request) -> dict[str, Any]:
+    with suppress(ValueError, RecursionError, LookupError):
+        if isinstance(body := await request.json(), dict):
+            return body
+    raise BadInput('send one JSON object, such as {"command": "stop"}')
+
+
+def _refusal(status: int, error: str) -> web.Response:
+    return web.json_response({"error": error}, status=status)

@@ -1,0 +1,92 @@
+// Modes, the live law's settings, recording and protocols.
+import { $, element, latest, on, post, setText } from "./link.js";
+
+const command = (name, more) => post("/command", { command: name, ...more });
+const order = (action, text) => post("/protocol", { action, text });
+let shownModes, shownFields;
+
+function parsed(text, like) {
+  if (typeof like === "string") return text;
+  const one = (word) => (word.trim() !== "" && Number.isFinite(Number(word)) ? Number(word) : word.trim());
+  return Array.isArray(like) ? text.split(/[;,]\s+|;/).map(one) : one(text);
+}
+
+function input({ name, value, choices }, mode) {
+  const send = async (wanted) => {
+    const done = await command("set", { key: `${mode}.${name}`, value: wanted });
+    if (!done && (choices || typeof value === "boolean")) shownFields = null; // show the truth again
+  };
+  if (typeof value === "boolean") {
+    return element("input", { type: "checkbox", name, checked: value, onchange: (e) => send(e.target.checked) });
+  }
+  if (choices && !Array.isArray(value)) {
+    const options = choices.map((choice) => element("option", { selected: choice === value }, String(choice)));
+    return element("select", { name, onchange: (e) => send(choices[e.target.selectedIndex]) }, ...options);
+  }
+  const text = [value].flat().join("; ");
+  // Only Enter sends: a half-typed gain must not go to the robot when the focus moves on.
+  const onkeydown = (e) => e.key === "Enter" && send(parsed(e.target.value, value));
+  return element("input", { type: "text", name, value: text, onkeydown, onblur: (e) => (e.target.value = text) });
+}
+
+on("status", (status) => {
+  const { modes = [], fields = [], mode, recording } = status;
+  if (shownModes !== (shownModes = JSON.stringify([modes, mode])) && !status.unreachable) {
+    $("modes").replaceChildren(...modes.map((name) => element("button", {
+      className: name === mode ? "chosen" : "",
+      onclick: () => command("mode", { name }),
+    }, name)));
+  }
+  if (shownFields !== (shownFields = JSON.stringify([fields, mode]))) {
+    $("fields").replaceChildren(...fields.map((field) => element("label", { title: field.about },
+      element("span", {}, field.label, element("small", {}, [field.unit, field.bounds].filter(Boolean).join(" · "))),
+      input(field, mode))));
+  }
+  setText("record", recording ? "Stop recording" : "Record");
+  setText("recording", recording ? recording.problem ?? recording.path.split("/").pop() : "");
+  $("recording").className = recording?.problem ? "alarm" : "";
+  $("record").classList.toggle("recording", Boolean(recording));
+});
+
+on("protocols", (offered) => {
+  $("protocol").replaceChildren(...Object.entries(offered).map(([name, title]) =>
+    element("option", { title, selected: name === "calibration" }, name)));
+});
+
+function fitRows({ kind, cross_validation: scores, findings }) {
+  const scored = Object.entries(scores.torques ?? {}).map(([joint, { nrmse, r }]) =>
+    element("li", {}, `${joint}: error ${(100 * nrmse).toFixed(1)} % of range, r ${r.toFixed(2)}`));
+  const warnings = findings.map((f) => element("li", { className: f.unsafe ? "alarm" : "warning" }, f.detail));
+  return [element("li", {}, `A ${kind} model${scores.method ? `, scored ${scores.method}` : ""}`), ...scored, ...warnings];
+}
+
+function showProtocol({ running, progress = {}, news = "", fit, geometry, failed }) {
+  const { trial, trials, phase, prompt, waiting } = progress;
+  setText("progress", prompt ? `${trial} of ${trials}, ${phase}: ${prompt}` : "");
+  const measured = geometry && ["shoulder_m", "length_m"].map((k) => `${k} = [${geometry[k].map((v) => v.toFixed(4))}]`);
+  setText("news", measured ? `For [robot.wearer]: ${measured.join("; ")}` : news);
+  $("news").className = failed ? "alarm" : "";
+  $("fit").replaceChildren(...(fit ? fitRows(fit) : []));
+  setText("resume", fit ? "Load model" : "Continue");
+  setText("abort", fit ? "Discard" : "Abort");
+  const shown = { protocol: !running, start: !running, hold: running && !waiting && !fit, abort: running };
+  Object.assign(shown, { resume: running && waiting === "resume", redo: running && !fit, answer: waiting === "answer" });
+  for (const [id, visible] of Object.entries(shown)) $(id).hidden = !visible;
+}
+
+on("protocol", showProtocol);
+on("open", () => showProtocol({}));
+
+function onEnter(id, send) {
+  $(id).onkeydown = async (e) => e.key === "Enter" && (await send(e.target.value)) && (e.target.value = "");
+}
+
+onEnter("mark", (text) => command("mark", { text }));
+onEnter("answer", (text) => order("answer", text));
+$("stop").onclick = () => command("stop");
+$("reset").onclick = () => command("reset");
+$("record").onclick = () => command("record", { action: latest.status.recording ? "stop" : "start" });
+$("start").onclick = () => order("start", $("protocol").value);
+for (const [id, action] of [["hold", "pause"], ["resume", "resume"], ["redo", "redo"], ["abort", "abort"]]) {
+  $(id).onclick = () => order(action);
+}

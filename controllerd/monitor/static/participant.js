@@ -1,0 +1,53 @@
+import { $, connect, element, isFresh, latest, on, post, rings, setText, stopOnKey } from "./link.js";
+import { drawTask } from "./tasks.js";
+
+const TIMING_WORDS = { good: "Just right", slow: "Too slow", fast: "Too fast", missed: "Missed" };
+const FEEDBACK_MS = 1200;
+let scores = [], timing = "", lastCue = null, lastReach = null;
+
+on("open", () => (scores = []));
+on("refusal", (error) => error && setText("score", error));
+
+on("cue", (cue) => {
+  if (cue?.kind === "reach") lastCue = cue;
+  const [low, high] = cue?.kind === "ask" ? cue.scale : [];
+  const answer = (n) => async () => {
+    const asked = latest.cue;
+    if ((await post("/protocol", { action: "answer", text: String(n) })) && latest.cue === asked) $("scale").replaceChildren();
+  };
+  const count = Math.min(Math.max(high - low + 1, 0) || 0, 21);
+  $("scale").replaceChildren(...Array.from({ length: count }, (_, n) => element("button", { onclick: answer(low + n) }, String(low + n))));
+});
+
+on("event", ({ event, details }) => {
+  if (event !== "result") return;
+  if (details.protocol) scores = [];
+  if (Number.isFinite(details.score)) scores.push(details.score);
+  timing = TIMING_WORDS[details.timing] ?? "";
+  if (timing && lastCue) lastReach = { cue: lastCue, timing: details.timing, until: Date.now() + FEEDBACK_MS };
+  const mean = scores.reduce((a, b) => a + b, 0) / scores.length;
+  setText("score", scores.length ? `${timing || `Last ${scores.at(-1)}`} · Score ${mean.toFixed(0)}` : "");
+});
+
+function frame() {
+  requestAnimationFrame(frame);
+  const canvas = $("task"), pen = canvas.getContext("2d"), fresh = isFresh("control");
+  const stopped = fresh && latest.layout.states.split(",")[rings.control.value("state")] === "fault";
+  const cue = fresh && !stopped && latest.cue?.kind !== "end" ? latest.cue : null;
+  const elapsed = cue ? rings.control.time - cue.time : 0, left = cue ? cue.duration_s - elapsed : 0;
+  document.body.className = fresh && !stopped ? "" : "lost";
+  const idle = latest.cue?.kind === "end" ? "Thank you" : "Please wait";
+  setText("prompt", !fresh ? "No signal. Please relax" : stopped ? "Stopped. Please relax" : cue?.prompt ?? idle);
+  setText("countdown", left > 0 && cue.duration_s >= 2 ? String(Math.ceil(left)) : "");
+  setText("trial", cue?.trials ? `${cue.trial} of ${cue.trials}` : "");
+
+  canvas.width = canvas.clientWidth * devicePixelRatio; // which also clears it
+  canvas.height = canvas.clientHeight * devicePixelRatio;
+  pen.setTransform(canvas.height / 2, 0, 0, -canvas.height / 2, canvas.width / 2, canvas.height / 2);
+  if (cue) drawTask(pen, cue, elapsed, lastReach?.until > Date.now() ? lastReach : null);
+}
+
+$("full").onclick = () => document.documentElement.requestFullscreen();
+stopOnKey();
+connect();
+requestAnimationFrame(frame);
