@@ -1,10 +1,9 @@
 """Each assist mode against `transparent`, on simulated wearers that no gain was tuned on."""
 
 from concurrent.futures import ProcessPoolExecutor
-from statistics import mean
 from typing import Any
 
-from benchmarks.harness import report
+from benchmarks.harness import report, spread
 from controllerd.protocols.self_calibration import calibrate_simulated
 from controllerd.protocols.simulated_rig import PRACTICE_S, SCORED_S, simulate, with_simulator
 from controllerd.runtime.profile_file import load_profile
@@ -21,10 +20,6 @@ def wearer(seed: int) -> dict[tuple[str, float], dict[str, Any]]:
         for mode in ("transparent", *WORK_SAVED)
         for practice in (PRACTICE_S, 0)
     }
-
-
-def spread(values: list[float], form: str) -> str:
-    return f"{mean(values):{form}} ({min(values):{form}} to {max(values):{form}})"
 
 
 def main() -> None:

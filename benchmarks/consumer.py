@@ -1,4 +1,4 @@
-"""Pulls the three streams of one daemon until it is ended."""
+"""Pulls the streams of one daemon until it is ended."""
 
 import sys
 import time
@@ -8,8 +8,8 @@ import pylsl
 from controllerd.hal.lsl_scope import configure_lsl
 
 configure_lsl("machine")
-streams = pylsl.resolve_bypred(f"contains(source_id, ':{sys.argv[1]}@')", 3, 20)
-if len(streams) < 3:
+streams = pylsl.resolve_bypred(f"contains(source_id, ':{sys.argv[1]}@')", 4, 20)
+if len(streams) < 4:
     sys.exit("the daemon's streams did not appear")
 inlets = [pylsl.StreamInlet(stream, as_numpy=True) for stream in streams]
 while True:

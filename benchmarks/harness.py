@@ -6,15 +6,17 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from statistics import mean
 from typing import Any
 
 from controllerd.myoprocessors.model import Model
 from controllerd.protocols.self_calibration import calibrate_simulated
+from controllerd.protocols.simulated_rig import with_simulator
 from controllerd.runtime.profile_file import load_profile
 
 DATA = Path(os.environ.get("CONTROLLERD_TEST_DATA", "../shared/data"))
@@ -34,19 +36,27 @@ class Running:
 
 
 @cache
-def simulated_model() -> Model:
-    return calibrate_simulated(load_profile("exoskeleton"))
+def simulated_model(rig: str = "exoskeleton", seed: int = 0) -> Model:
+    return calibrate_simulated(with_simulator(load_profile(rig), seed=seed))
 
 
 @contextmanager
-def daemon(seconds: float, *changes: str, simulated: bool = True) -> Iterator[Running]:
-    """The exoskeleton in `assist`, with a process that pulls all three streams."""
+def daemon(
+    seconds: float,
+    *changes: str,
+    simulated: bool = True,
+    rig: str = "exoskeleton",
+    mode: str = "assist",
+    person: Model | None = None,
+    record: Path | None = None,
+) -> Iterator[Running]:
+    """With a process that pulls all its streams."""
     source = f"bench-{os.getpid()}"
     with tempfile.TemporaryDirectory() as folder:
         model, socket = Path(folder, "model.json"), Path(folder, "socket")
-        simulated_model().save(model)
-        command = [CONTROLLERD, "run", "exoskeleton", "--mode", "assist", "--json"]
-        command += ["--sim"] * simulated
+        (person or simulated_model(rig)).save(model)
+        command = [CONTROLLERD, "run", rig, "--mode", mode, "--json"]
+        command += ["--sim"] * simulated + ["--record", str(record)] * bool(record)
         command += ["--model", str(model), "--socket", str(socket), "--duration", str(seconds)]
         for change in (f"lsl.source={source}", *changes):
             command += ["--set", change]
@@ -70,3 +80,14 @@ def daemon(seconds: float, *changes: str, simulated: bool = True) -> Iterator[Ru
 
 def report(measure: str, result: str, target: str, met: bool) -> None:
     print(f"{'ok  ' if met else 'MISS'} {measure}: {result} (target: {target})", flush=True)
+
+
+def spread(values: Sequence[float], form: str) -> str:
+    return f"{mean(values):{form}} ({min(values):{form}} to {max(values):{form}})"
+
+
+def sixteen_channels() -> tuple[str, Model]:
+    """The change that puts two electrodes on each of the exoskeleton's muscles, and its model."""
+    muscles = [m + again for again in ("", "#2") for m in load_profile("exoskeleton").emg.muscles]
+    profile = load_profile("exoskeleton", {"emg.muscles": muscles})
+    return f"emg.muscles={json.dumps(muscles)}", calibrate_simulated(profile)

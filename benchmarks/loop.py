@@ -1,14 +1,13 @@
 """Lateness, missed ticks and work per tick. Both sides get the same scheduling, turn about."""
 
 import json
-import os
 import subprocess
 import sys
-from pathlib import Path
 from statistics import median
 from typing import Any
 
 from benchmarks.harness import daemon, report
+from controllerd.doctor.pace import stolen_s
 
 ROUNDS, SECONDS = 5, 8
 QUIET_STOLEN_S = 0.4
@@ -20,11 +19,6 @@ Round = tuple[dict[str, Any], ...]
 def peer(name: str, priority: int) -> dict[str, Any]:
     command = [sys.executable, "-m", "benchmarks.peers", name, str(SECONDS), str(priority)]
     return json.loads(subprocess.check_output(command))
-
-
-def stolen_s() -> float:
-    """Time for which a hypervisor has kept this machine's cores from running."""
-    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def compare(priority: int) -> None:

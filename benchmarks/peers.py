@@ -1,39 +1,21 @@
 """What the loop is compared with. Run as `peers NAME SECONDS PRIORITY`; prints timing as JSON."""
 
 import asyncio
-import ctypes
 import json
 import sys
-import time
 from contextlib import suppress
 
 import numpy as np
 from scipy.signal import sosfilt
 
+from controllerd.doctor.pace import empty_loop
 from controllerd.dsp.chain import Chain
-from controllerd.runtime.pacer import Pacer, catch_up
+from controllerd.runtime.pacer import Pacer
 from controllerd.runtime.profile import LoopSection
 from controllerd.runtime.realtime import go_realtime, settle_interpreter
 from controllerd.runtime.timing import Timing
 
 PERIOD_S = 1e-3
-TIMER_ABSTIME = 1
-
-
-def nanosleep(seconds: float) -> Timing:
-    """An empty loop that counts lateness and missed ticks as the daemon does."""
-    sleep, when, timing = ctypes.CDLL(None).clock_nanosleep, (ctypes.c_long * 2)(), Timing(1000)
-    start, index = time.monotonic() + 0.01, 0
-    while index * PERIOD_S < seconds:
-        due = start + index * PERIOD_S
-        when[0], when[1] = divmod(int(due * 1e9), 10**9)
-        sleep(time.CLOCK_MONOTONIC, TIMER_ABSTIME, when, None)
-        lateness = max(0.0, time.monotonic() - due)
-        timing.lateness.add(lateness)
-        timing.ticks += 1
-        timing.missed += catch_up(index, lateness, PERIOD_S) - index
-        index = catch_up(index, lateness, PERIOD_S) + 1
-    return timing
 
 
 def scipy_chain(seconds: float) -> Timing:
@@ -59,5 +41,7 @@ def scipy_chain(seconds: float) -> Timing:
 if __name__ == "__main__":
     settle_interpreter()
     refused = go_realtime(LoopSection(priority=int(sys.argv[3])))
-    peer = {"nanosleep": nanosleep, "scipy": scipy_chain}[sys.argv[1]]
+    peer = {"nanosleep": lambda seconds: empty_loop(seconds, 1 / PERIOD_S), "scipy": scipy_chain}[
+        sys.argv[1]
+    ]
     print(json.dumps(peer(float(sys.argv[2])).summary() | {"refused": refused}))

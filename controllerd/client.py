@@ -24,6 +24,11 @@ def user_socket() -> str:
     return f"{folder}/controllerd/control.sock"
 
 
+def own_socket(path: str | None) -> str:
+    """Where a daemon that starts now should listen."""
+    return path or os.environ.get(SOCKET_VARIABLE) or user_socket()
+
+
 def checked_path(path: str) -> str:
     if len(os.fsencode(path)) > MAX_PATH_BYTES:
         raise BadInput(f"a socket's path has {MAX_PATH_BYTES} bytes at most; shorten {path}")
@@ -61,7 +66,7 @@ def _connect(path: str | None) -> socket.socket:
             return connection
         except OSError as error:
             connection.close()
-            if isinstance(error, PermissionError):
+            if isinstance(error, PermissionError) and candidate == candidates[-1]:
                 raise Failure(f"no right to use {candidate}; join the daemon's group") from None
             if isinstance(error, BlockingIOError):
                 raise Failure(f"the daemon at {candidate} hangs; use the hardware stop") from None

@@ -17,11 +17,21 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
+
+class _OrOne:
+    """Tells a JSON Schema that a list's one item may stand alone."""
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> dict[str, Any]:
+        many = handler(core)
+        return {"anyOf": [many, many["items"]]}
+
+
 Item = TypeVar("Item")
 PerJoint = Annotated[
     list[Item],
     BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
     Field(min_length=1),
+    _OrOne(),
 ]
 """One value for all joints, or a list with one for each."""
 

@@ -34,6 +34,13 @@ async def test_a_switch_that_was_overtaken_by_idle_stands_down(rig):
     assert bench.condition == ("idle", None)
 
 
+async def test_a_conditional_switch_does_not_undo_an_earlier_idle(rig):
+    bench, commands = rig
+    with pytest.raises(Failure, match="no longer in 'assist'"):
+        await commands.mode("transparent", only_from="assist")
+    assert bench.condition == ("idle", None)
+
+
 async def test_a_reset_under_way_does_not_clear_a_later_stop(rig):
     bench, commands = rig
     bench.driver.plugged_in = False

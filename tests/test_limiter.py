@@ -50,6 +50,18 @@ def test_each_fades_toward_the_end_of_the_range_that_it_drives_to(degrees, wish,
     np.testing.assert_allclose(signals["command"], expected, atol=1e-12)
 
 
+def test_a_hot_actuator_is_held_to_its_continuous_rating():
+    wire = DUTY | {"joint": False, "continuous_duty": 0.3, "thermal_time_s": 0.1}
+    profile, signals = validated(Profile, PROFILE | {"actuators": {"wire": wire}}), Signals()
+    for group in ("angle", "velocity"):
+        signals.add(group, "", ["elbow"])
+    limiter, duties = Limiter(profile.actuators, profile.joints, profile.rig([]), signals), []
+    for _ in range(30):
+        limiter.apply(np.ones(1), True)
+        duties.append(signals["command"][0])
+    assert (duties[0], duties[-1]) == (0.8, 0.3)
+
+
 def test_only_torque_motors_can_lower_an_arm():
     with pytest.raises(BadInput, match="use 'off'"):
         validated(

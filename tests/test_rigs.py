@@ -11,7 +11,6 @@ import rig_trials
 from controllerd.errors import BadInput
 from controllerd.mechanics.cable import lever, travel
 from controllerd.mechanics.hand_force import NEAR_SINGULAR_M, force_of
-from controllerd.mechanics.reference_torque import smoothed
 from controllerd.protocols.self_calibration import calibrate_simulated
 from controllerd.runtime.assembly import assemble, make_drivers, rig_of
 from controllerd.runtime.profile_file import load_profile
@@ -76,7 +75,9 @@ def test_arm_support_carries_the_arms_weight_and_its_inertia(model):
     law = rig.controller.supervisor.find("arm-support").make_law()
     law.step()
     assert np.abs(signals["arm_inertial"]).max() > 0.1
-    assert law.desired == pytest.approx(0.8 * signals["arm_gravity"] + 0.5 * signals["arm_inertial"])
+    assert law.desired == pytest.approx(
+        0.8 * signals["arm_gravity"] + 0.5 * signals["arm_inertial"]
+    )
 
 
 class TestExosuit:

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from controllerd.cli import options
-from controllerd.cli.fit_options import Request, fit_options
+from controllerd.cli.fit_options import fit_options, request_of
 from controllerd.errors import BadInput
 
 
@@ -20,11 +20,10 @@ def command(kind: str, output: Path, as_json: bool, **arguments: Any) -> None:
     KIND is linear, nlmap, synergy, proportional, dynamic, hill, a plugin's name, or auto.
     """
     from controllerd import plugins
-    from controllerd.calibration.compare import best_model
     from controllerd.cli.tables import print_scores
     from controllerd.myoprocessors.model import check_model_output
 
-    request = Request(**arguments)
+    request = request_of(arguments)
     no_angles = kind != "auto" and plugins.load("myoprocessor", kind).uses_angles == "never"
     if no_angles and request.angle and request.torque:
         warnings.warn(f"a {kind} model does not use angles; --angle is left out", stacklevel=1)
@@ -32,8 +31,7 @@ def command(kind: str, output: Path, as_json: bool, **arguments: Any) -> None:
         raise BadInput("--fit-angle is for a hill model; use that kind")
     check_model_output(output, request.trials)
 
-    calibration, recordings = request.load(kind)
-    model = best_model(calibration, recordings) if kind == "auto" else calibration.run(recordings)
+    model = request.fit(kind)
     model.save(output)
     for finding in model.findings:
         warnings.warn(finding.detail, stacklevel=1)

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from controllerd.cli import options
-from controllerd.cli.fit_options import Request, fit_options
+from controllerd.cli.fit_options import fit_options, request_of
 from controllerd.errors import BadInput
 
 PLOT_STARTS = {".png": "PNG", ".svg": "<?xml", ".pdf": "%PDF"}
@@ -44,7 +44,7 @@ def command(what: str, kind: str, output: Path | None, as_json: bool, **argument
             disable=not console.is_terminal,
         )
 
-    request = Request(**arguments)
+    request = request_of(arguments)
     if output:
         if (start := PLOT_STARTS.get(output.suffix.lower())) is None:
             raise BadInput(f"{output} is no plot; end its name in .png, .svg or .pdf")

@@ -41,7 +41,7 @@ def command(rig: str, monitor: bool, port: int | None, as_json: bool) -> None:
         from controllerd.monitor.server import serve
 
     profile, progress = load_profile(rig), Console(stderr=True, highlight=False, markup=False)
-    modes = profile.stand_in.demo_modes or list(profile.modes) or ["idle"]
+    modes = profile.demo_modes
     for mode in modes:
         check_mode(profile, mode)
     with progress.status("Calibrating a simulated wearer (the first run also compiles)"):

@@ -3,9 +3,8 @@ from pathlib import Path
 
 import click
 
-from controllerd import client
 from controllerd.cli import options
-from controllerd.errors import Failure, printable
+from controllerd.errors import printable
 
 COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 
@@ -42,12 +41,7 @@ def command(
 
     rig = load_profile(profile, options.parse_changes(changes))
     person = load_model(model) if model else None
-    try:
-        client.request(socket, "status")
-    except Failure:
-        pass
-    else:
-        raise Failure("a daemon is running and may hold these devices; `shutdown` it first")
+    options.refuse_beside_a_daemon(socket)
 
     findings = []
     for finding in examine(rig, person, sim, listen, loopback):

@@ -1,18 +1,14 @@
 """What `calibrate` and `compare` both ask: the trials, their columns, and how to fit them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from controllerd.cli import options
-from controllerd.errors import BadInput
 
 if TYPE_CHECKING:
-    from controllerd.calibration.fit import Calibration
-    from controllerd.calibration.recording import Recording
+    from controllerd.calibration.request import Request
 
 _OPTIONS = [
     click.argument("trials", nargs=-1, required=True, type=options.PATH, metavar="TRIAL..."),
@@ -66,91 +62,9 @@ def fit_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-@dataclass(frozen=True)
-class Request:
-    trials: tuple[Path, ...]
-    emg: str
-    torque: str | None
-    angle: str | None
-    envelope: bool
-    rate: float | None
-    degrees: bool
-    rest: Path | None
-    mvc: Path | None
-    ecg: str | None
-    drift: bool | None
-    changes: tuple[str, ...]
-    choices: tuple[str, ...]
-    osim: Path | None
-    names: tuple[str, ...]
-    force: str | None
-    fit_angle: bool
-    body: tuple[str, ...]
+def request_of(arguments: dict[str, Any]) -> "Request":
+    from controllerd.calibration.request import Request
 
-    def __post_init__(self) -> None:
-        if self.envelope and (self.rest or self.mvc or self.changes or self.ecg):
-            raise BadInput(
-                "--rest, --mvc, --ecg and --set are for raw EMG; drop them, or --envelope"
-            )
-        if bool(self.torque) == bool(self.force or self.fit_angle) or (
-            self.force and self.fit_angle
-        ):
-            raise BadInput("give one reference: --torque COLS, --force COLS or --fit-angle")
-        if len({path.resolve() for path in self.trials}) < len(self.trials):
-            raise BadInput("a trial is named twice, and would be scored on itself; name each once")
-
-    def load(self, kind: str) -> "tuple[Calibration, list[Recording]]":
-        from controllerd.calibration.electrodes import Electrodes
-        from controllerd.calibration.fit import Calibration
-        from controllerd.calibration.recording import open_trial, read_recording, sources
-        from controllerd.dsp.chain import Chain
-        from controllerd.files.trial import ANGLE_GROUPS, EMG_GROUPS, TORQUE_GROUPS, Trial
-        from controllerd.hal import units
-        from controllerd.mechanics.reference_torque import Arm
-        from controllerd.myoprocessors.model import Reference
-        from controllerd.settings import validated
-
-        chain = (
-            None
-            if self.envelope
-            else validated(Chain, options.parse_changes(self.changes), "--set")
-        )
-        arm = validated(Arm, options.parse_changes(self.body), "--arm")
-        unit = units.RATIO if self.envelope else units.VOLT
-        opened = [open_trial(path, self.rate, self.degrees) for path in self.trials]
-        muscles, torques, angles, forces, ecg = (
-            sources(opened[0], columns, groups)
-            for columns, groups in (
-                (self.emg, EMG_GROUPS[unit]),
-                (self.torque, TORQUE_GROUPS),
-                (self.angle, ANGLE_GROUPS),
-                (self.force, ()),
-                (self.ecg, EMG_GROUPS[unit]),
-            )
-        )
-        if len(ecg) > 1 or (ecg and ecg[0] in muscles):
-            raise BadInput("--ecg is one column, which is not among --emg; mend one of them")
-        reference = None
-        if not torques:
-            described = {
-                "arm": arm,
-                "angles": angles,
-                "forces": forces,
-                "fit_angle": self.fit_angle,
-            }
-            reference = validated(Reference, described)
-            torques = reference.torques
-        recordings = [
-            read_recording(t, unit, muscles + ecg, angles, reference or torques) for t in opened
-        ]
-        rest, mvc = (
-            read_recording(Trial(path, self.rate), unit, muscles + ecg) if path else None
-            for path in (self.rest, self.mvc)
-        )
-        electrodes = Electrodes(chain, muscles, rest, mvc, ecg[0] if ecg else None)
-        choices: dict[str, Any] = options.parse_changes(self.choices)
-        choices |= {"osim": str(self.osim)} if self.osim else {}
-        names = {part: columns.split("+") for part, columns in options.pairs(self.names).items()}
-        return Calibration(
-            kind, electrodes, torques, angles, choices, names, arm, reference, self.drift
-        ), recordings
+    parsed = {key: options.parse_changes(arguments[key]) for key in ("changes", "choices", "body")}
+    parsed["names"] = {part: c.split("+") for part, c in options.pairs(arguments["names"]).items()}
+    return Request(**arguments | parsed)

@@ -10,7 +10,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from controllerd import client
-from controllerd.errors import BadInput, printable
+from controllerd.errors import BadInput, Failure, printable
 from controllerd.shipped import shipped
 
 
@@ -96,6 +96,14 @@ def show(result: dict[str, Any], as_json: bool) -> None:
     width = max(map(len, result)) + 2
     for key, value in result.items():
         click.echo(f"{key:{width}}{printable(_plain(value))}")
+
+
+def refuse_beside_a_daemon(socket: str | None) -> None:
+    try:
+        client.request(socket, "status")
+    except Failure:
+        return
+    raise Failure("a daemon is running and may hold these devices; `shutdown` it first")
 
 
 def send(socket: str | None, as_json: bool, command: str, **arguments: Any) -> None:

@@ -1,4 +1,3 @@
-import os
 import sys
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from controllerd.errors import BadInput, Failure
 @click.option("--mode", metavar="NAME", help="Enter this mode once the sensors are ready.")
 @click.option("--duration", type=options.SECONDS, metavar="S", help="End after this long.")
 @click.option("--record", type=options.PATH, metavar="FILE", help="A new XDF file.")
+@click.option("--as-service", is_flag=True, hidden=True)
 @options.set_option
 @options.socket_option
 @options.json_option
@@ -34,6 +34,7 @@ def command(
     mode: str | None,
     duration: float | None,
     record: Path | None,
+    as_service: bool,
     changes: tuple[str, ...],
     socket: str | None,
     as_json: bool,
@@ -41,6 +42,8 @@ def command(
     """Run the daemon. PROFILE is a shipped name or a path."""
     if sys.platform != "linux":
         raise Failure("the daemon needs Linux; calibrate, predict and simulate run anywhere")
+    if as_service and mode not in (None, "idle"):
+        raise BadInput("a service restarts by itself, so it must come up idle; drop --mode")
     if play is None and (emg or rate or degrees):
         raise BadInput("--emg, --rate and --degrees describe a recording; add --play TRIAL")
     from controllerd.files.output import check_new
@@ -55,8 +58,7 @@ def command(
     if record:
         check_new(record)
     person = load_model(model) if model else None
-    path = socket or os.environ.get(client.SOCKET_VARIABLE) or client.user_socket()
-    with SocketFile(path) as socket_file:
+    with SocketFile(client.own_socket(socket)) as socket_file:
         controller = start(rig, person, sim, Play(play, emg, rate, degrees) if play else None)
         summary = Daemon(controller, socket_file, sim).run(mode, duration, record)
     options.show(summary, as_json)

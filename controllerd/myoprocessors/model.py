@@ -1,6 +1,7 @@
 """The model file: one person's EMG processing, levels and fitted parameters."""
 
 import json
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -160,11 +161,12 @@ class Model(Processing):
         shape = Shape(len(self.muscles), len(self.angles), len(self.torques))
         return kind(validated(kind.Settings, self.parameters, "parameters"), shape, rate_hz)
 
-    def save(self, path: Path) -> None:
+    def save(self, path: str | os.PathLike[str]) -> None:
         text = json.dumps({"format": FORMAT, "version": VERSION} | self.model_dump(), indent=1)
         if len(text) > MAX_MB * 1e6:
             raise BadInput(f"the model would pass {MAX_MB} MB; choose fewer muscles or coordinates")
-        with atomically(path) as file:
+        check_model_output(Path(path), ())
+        with atomically(Path(path)) as file:
             file.write(text + "\n")
 
 

@@ -137,8 +137,14 @@ class Commands:
     async def reset(self) -> None:
         controller, halts = self._controller, self._supervisor.halts
         async with self._change():
-            if self._supervisor.state is State.FAULT or not controller.muscles.good:
-                await self._reconnect()
+            faulted, since = self._supervisor.state is State.FAULT, controller.events.now - SILENT_S
+            if faulted and controller.devices.motor_is_out(since):
+                self.changes.disable()  # it must not come back on, in the middle of a lowering
+                halts += 1
+                while self._supervisor.enabled:
+                    await self.sleep(RECHECK_S)
+            if faulted or not controller.muscles.good:
+                await self._reconnect(since)
             if self._supervisor.halts != halts:
                 raise Failure("the rig was halted again meanwhile; `reset` once more")
             self.changes.reset()
@@ -169,10 +175,9 @@ class Commands:
         self._compiled.add(model.kind)
         return prepared, model.model_dump_json()
 
-    async def _reconnect(self) -> None:
+    async def _reconnect(self, since: float) -> None:
         devices = self._controller.devices
-        since = self._controller.events.now - SILENT_S
-        if devices.drop_silent(since, driving=self._supervisor.law_in_charge):
+        if devices.drop_silent(since, driving=self._supervisor.enabled):
             absent = devices.absent_streams()
             await self.offload(devices.connect)
             self.changes.reconnected(absent)

@@ -34,6 +34,9 @@ class Device:
             raise kind(f"device {self.name!r}: {_reason(error)}") from None
         self.connected = True
 
+    def silent(self, since: float) -> bool:
+        return any(not stream.newest_time >= since for stream in self.driver.streams)
+
     def turn_off(self, now: float) -> None:
         if self.driver.outputs:
             self.driver.write(now, np.zeros(len(self.driver.outputs)), False)
@@ -102,10 +105,13 @@ class Devices:
     def drop_silent(self, since: float, driving: bool) -> bool:
         """Give up on devices with no sample since then. Returns whether any needs connecting."""
         for device in self.all:
-            silent = any(not stream.newest_time >= since for stream in device.driver.streams)
-            if silent and not (driving and len(device.outputs)):
+            if device.silent(since) and not (driving and len(device.outputs)):
                 device.connected = False
         return not all(device.connected for device in self.all)
+
+    def motor_is_out(self, since: float) -> bool:
+        """Whether a device with outputs is lost, or has been silent since then."""
+        return any(len(d.outputs) and (not d.connected or d.silent(since)) for d in self.all)
 
     def absent_streams(self) -> list[Stream]:
         return [s for device in self.all if not device.connected for s in device.driver.streams]

@@ -16,6 +16,7 @@ class LogSink:
     def __init__(self, descriptor: int = 2) -> None:
         self.dropped = 0
         self._descriptor = descriptor
+        self._to_journal = _is_journal(descriptor)
         self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._drain, name="logs", daemon=True)
         self._thread.start()
@@ -30,13 +31,18 @@ class LogSink:
             self, [structlog.processors.add_log_level, stamp, render]
         ).bind()
 
-    def info(self, line: str) -> None:
+    def info(self, line: str, priority: int = 6) -> None:
         if self._lines.qsize() < MAX_WAITING:
+            line = f"<{priority}>{line}" if self._to_journal else line
             self._lines.put(line.encode(errors="backslashreplace") + b"\n")
         else:
             self.dropped += 1
 
-    warning = error = info
+    def warning(self, line: str) -> None:
+        self.info(line, 4)
+
+    def error(self, line: str) -> None:
+        self.info(line, 3)
 
     def close(self) -> None:
         self._lines.put(b"")
@@ -47,3 +53,11 @@ class LogSink:
             with suppress(OSError):
                 while line:
                     line = line[os.write(self._descriptor, line) :]
+
+
+def _is_journal(descriptor: int) -> bool:
+    """The journal takes a line's priority from a prefix, and strips it."""
+    with suppress(OSError):
+        status = os.fstat(descriptor)
+        return os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"
+    return False

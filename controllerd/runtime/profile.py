@@ -203,6 +203,10 @@ class Profile(Settings):
         return self.simulation
 
     @property
+    def demo_modes(self) -> list[str]:
+        return self.stand_in.demo_modes or list(self.modes) or [IDLE]
+
+    @property
     def corners(self) -> tuple[list[float], list[float]]:
         if self.workspace is None:
             raise BadInput(f"{self.name} does not say where targets may lie; add a [workspace]")

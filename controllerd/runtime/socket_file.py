@@ -13,6 +13,10 @@ from controllerd.client import checked_path
 from controllerd.errors import BadInput, Failure
 
 
+class SocketTaken(Failure):
+    pass
+
+
 class SocketFile:
     """Claimed early, by a lock that dies with the process. The socket appears once it answers."""
 
@@ -83,7 +87,7 @@ class SocketFile:
             raise self._unusable(error) from None
 
     def _taken(self) -> Failure:
-        return Failure(
+        return SocketTaken(
             f"a daemon is already running at {self.path}; end it with `controllerd shutdown`, "
             "or choose another --socket"
         )

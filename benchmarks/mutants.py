@@ -1,0 +1,111 @@
+"""Breaks each safety check in turn, in a copy of the source, and sees a test catch it."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.harness import report
+
+ROOT = Path(__file__).parents[1]
+CORE = (
+    "tests/test_safety.py tests/test_limiter.py tests/test_state_machine.py tests/test_commands.py"
+)
+RIGS = "tests/test_rigs.py -k hazard"
+NEVER = "if False:"
+# In each file: the tests that must notice, and each piece of source with what replaces it.
+MUTANTS: dict[str, list[tuple[str, str, str]]] = {
+    "safety/checks.py": [
+        *(
+            (
+                tests,
+                "        # Only the first",
+                f"        checks = [c for c in checks if c.alarm != {alarm!r}]  #",
+            )
+            for tests, alarms in (
+                (CORE, "sensor_non_finite sensor_stale stop_input loop_stalled encoder_jump"),
+                (CORE, "out_of_range overspeed overheated limit_exceeded"),
+                (RIGS, "over_temperature no_heating cocontraction"),
+            )
+            for alarm in alarms.split()
+        ),
+        (CORE, "max(0.0, check.count - 1)", "0.0"),
+    ],
+    "safety/limiter.py": [
+        (CORE, "if enabled and not math.isfinite(wish[m]):", NEVER),
+        (CORE, "side * min(abs(wish[m]), most)", "wish[m]"),
+        (CORE, "command[m] = slewed if", "command[m] = target if"),
+        (CORE, "slewed if enabled else 0.0", "slewed"),
+        (CORE, "_share(to_end / joint.margin)", "1.0"),
+        (CORE, "_share(to_speed / SPEED_MARGIN)", "1.0"),
+        (CORE, "if heat[m] > 1:", NEVER),
+    ],
+    "safety/state_machine.py": [(CORE, "case State.FAULT, _:", "case State.FAULT, None:")],
+    "safety/safe_state.py": [(CORE, "if self.blind:", NEVER)],
+    "dsp/quality.py": [
+        (CORE, "found = NON_FINITE", "found = GOOD"),
+        (CORE, "found = FLAT", "found = GOOD"),
+        (CORE, "monitor.clipped_share > monitor.max_clipped_share", "False"),
+        (CORE, "envelope > monitor.max_envelope", "False"),
+    ],
+    "runtime/muscles.py": [
+        (CORE, "self._stale = not age <= self._max_age", "self._stale = False"),
+        (CORE, "good = good and finite", "pass"),
+    ],
+    "runtime/supervisor.py": [
+        (CORE, "if self._devices.alarm:", NEVER),
+        (CORE, "if not self._muscles.good and self.uses_emg:", NEVER),
+        (CORE, "if self._failed is not None:", NEVER),
+    ],
+    "runtime/crossfade.py": [
+        (CORE, "self._ticks_left = source, self._ticks", "self._ticks_left = source, 0")
+    ],
+    "runtime/commands.py": [
+        (CORE, "if supervisor.halts != halts or", "if False and"),
+        (CORE, "elif only_from not in (None, supervisor.mode):", "elif False:"),
+    ],
+}
+
+
+def first_failure(copy: Path, tests: str) -> str | None:
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-xq",
+        "--tb=no",
+        "-p",
+        "no:cacheprovider",
+        *tests.split(),
+    ]
+    done = subprocess.run(command, cwd=copy, capture_output=True, text=True)
+    failed = re.search(r"^FAILED \S+?::(\S+)", done.stdout, re.M)
+    assert failed or not done.returncode, done.stdout
+    return failed[1] if failed else None
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder)
+        for part in ("controllerd", "tests"):
+            shutil.copytree(ROOT / part, copy / part)
+        shutil.copy(ROOT / "pyproject.toml", copy)
+        assert not (first_failure(copy, CORE) or first_failure(copy, RIGS)), (
+            "they must pass unbroken"
+        )
+        for file, mutants in MUTANTS.items():
+            source = (path := copy / "controllerd" / file).read_text()
+            # numba's cache would hide a change in a kernel that this file's kernel calls.
+            callers = [copy / "controllerd/runtime/estimator.py"] * (file == "dsp/quality.py")
+            for tests, old, new in mutants:
+                assert old in source, old
+                path.write_text(source.replace(old, new, 1))
+                list(map(os.utime, callers))
+                caught = first_failure(copy, tests)
+                broken = re.findall(r"!= '(\w+)'", new) or [old]
+                report(f"{file}, {broken[0]}", caught or "no test failed", "caught", bool(caught))
+            path.write_text(source)
+            list(map(os.utime, callers))

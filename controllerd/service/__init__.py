@@ -1,0 +1,1 @@
+"""The systemd service: putting it in place, and its stop hook."""

@@ -1,0 +1,34 @@
+"""The stop hook: tells every device that can move something to turn off."""
+
+import time
+from contextlib import closing
+
+from controllerd.errors import Failure
+from controllerd.hal import clock
+from controllerd.runtime.assembly import device_sections
+from controllerd.runtime.devices import Devices, make_driver
+from controllerd.runtime.profile import Profile
+
+CYCLES = 50
+
+
+def turn_off(profile: Profile, simulated: bool) -> tuple[list[str], list[str]]:
+    """The devices that were turned off, and what went wrong. One cannot hold up the others."""
+    off, problems = [], []
+    sections = {} if simulated else device_sections(profile, simulated)
+    for place, section in sections.items():
+        name = place.rpartition(".")[2]
+        try:
+            driver = make_driver(section, profile.rig(profile.emg.muscles), place, driven=False)
+            if driver.outputs:
+                with closing(Devices({name: driver})) as devices:
+                    devices.connect()
+                    for _ in range(CYCLES):
+                        devices.listen(clock())
+                        time.sleep(1 / profile.loop.rate_hz)
+                    if devices.alarm:
+                        raise Failure(devices.alarm.detail)
+                off.append(name)
+        except Failure as error:
+            problems.append(str(error))
+    return off, problems

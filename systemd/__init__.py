@@ -1,0 +1,1 @@
+"""The files that `controllerd service install` puts in place."""

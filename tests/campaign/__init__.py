@@ -1,0 +1,1 @@
+"""The fault campaign, for the tests and for `make soak` alike."""

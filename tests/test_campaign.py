@@ -1,0 +1,45 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from campaign.invariants import violations
+from campaign.live import live_sequence
+from campaign.sequences import ANSWERS, Sequence
+from controllerd.runtime.profile_file import load_profile
+from rig_trials import RIGS, rig_in
+
+
+def test_random_commands_and_faults_break_nothing_on_any_rig(models):
+    answered = set()
+    for first, name in enumerate(RIGS):
+        profile, model = load_profile(name), models(name)
+        for seed in range(first, 70, len(RIGS)):
+            sequence = Sequence(profile, model, seed)
+            assert sequence.run() == [], (name, seed)
+            answered.update(sequence.answered)
+    assert len(answered) >= len(ANSWERS) - 3
+
+
+def test_a_live_daemon_outlasts_the_troubles_of_a_real_machine(model_files, tmp_path):
+    assert live_sequence("paddle", model_files("paddle"), tmp_path, 0) == []
+
+
+@pytest.mark.parametrize(
+    ("signal", "rows", "value", "message"),
+    [
+        ("command.elbow", slice(50, 51), np.nan, "not finite"),
+        ("command.elbow", slice(50, 51), 26, "past its limit"),
+        ("command.elbow", slice(50, 51), 5, "too fast"),
+        ("state", slice(0, 50), 0, "started by itself"),
+        ("state", slice(40, 50), 2, "resumed by itself"),
+        ("state", slice(40, 50), 3, "cleared by itself"),
+        ("state", slice(None), 0, "no mode in charge"),
+    ],
+)
+def test_each_invariant_can_fail(model, signal, rows, value, message):
+    rig = rig_in("exoskeleton", model, "transparent")
+    control, profile = rig.watch(0.1)[0], rig.controller.profile
+    assert violations(profile, control, {}) == [] != violations(profile, control, {9: ["stop"]})
+    (spoiled := replace(control, values=control.values.copy()))[signal][rows] = value
+    assert message in str(violations(profile, spoiled, {}))
