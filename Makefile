@@ -3,16 +3,25 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 KERNELS := $(shell grep -rl --include='*.py' '^@\(kernel\|summing_kernel\|without_gil\)' controllerd drivers)
 
-.PHONY: demo test bench lint install
+.PHONY: demo test bench soak pictures lint wheel-check install
 
 demo: install
 	$(BIN)/controllerd demo
 
 test: install .venv/has-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --durations 5
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal --durations 5
 
 bench: install .venv/has-test
 	$(BIN)/python -m benchmarks $(ONLY)
+
+soak: install .venv/has-test
+	$(BIN)/python -m benchmarks campaign mutants endurance
+
+pictures: install .venv/has-test
+	$(BIN)/python -m benchmarks pictures
+
+wheel-check:
+	PYTHON=$(PYTHON) .ci/wheel-check
 
 lint: install .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

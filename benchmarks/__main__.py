@@ -7,12 +7,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does, 
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the emulators and references
 
-BENCHMARKS = ("loop", "hardware", "fit", "hill", "models", "onset", "stop", "assistance", "memory")
-BENCHMARKS += ("rigs", "ticks", "recording", "dashboard")
-SOAK = ("campaign", "mutants", "endurance")
+BENCHMARKS = ["loop", "hardware", "fit", "hill", "models", "onset", "stop", "assistance", "memory"]
+BENCHMARKS += ["rigs", "ticks", "recording", "dashboard"]
+ON_REQUEST = ["campaign", "mutants", "endurance", "pictures"]
 
-if unknown := set(sys.argv[1:]) - {*BENCHMARKS, *SOAK}:
-    sys.exit(f"no benchmark {unknown.pop()!r}; choose from: {', '.join(BENCHMARKS + SOAK)}")
+if unknown := set(sys.argv[1:]) - {*BENCHMARKS, *ON_REQUEST}:
+    sys.exit(f"no benchmark {unknown.pop()!r}; choose from: {', '.join(BENCHMARKS + ON_REQUEST)}")
 for name in sys.argv[1:] or BENCHMARKS:
     print(f"\n== {name}", flush=True)
     importlib.import_module(f"benchmarks.{name}").main()

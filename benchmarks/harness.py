@@ -89,5 +89,7 @@ def spread(values: Sequence[float], form: str) -> str:
 def sixteen_channels() -> tuple[str, Model]:
     """The change that puts two electrodes on each of the exoskeleton's muscles, and its model."""
     muscles = [m + again for again in ("", "#2") for m in load_profile("exoskeleton").emg.muscles]
-    profile = load_profile("exoskeleton", {"emg.muscles": muscles})
+    # Twin electrodes leave NLMap's gains undetermined; `dynamic` has a ridge.
+    changes = {"emg.muscles": muscles, "calibration.myoprocessor": "dynamic"}
+    profile = load_profile("exoskeleton", changes)
     return f"emg.muscles={json.dumps(muscles)}", calibrate_simulated(profile)

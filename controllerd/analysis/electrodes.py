@@ -67,9 +67,8 @@ class ElectrodeCheck:
             if level > max(1.5 * floor, 1e-5)
             else None,
         }
-        return found | dict(
-            zip(("verdict", "advice"), _verdict(found, lost.any(), float(volts.std())), strict=True)
-        )
+        verdict, advice = _verdict(found, bool(lost.any()), float(volts.std()))
+        return found | {"verdict": verdict, "advice": advice}
 
 
 def _verdict(found: dict[str, Any], lost: bool, size_v: float) -> tuple[str, str]:

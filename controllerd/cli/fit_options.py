@@ -65,6 +65,7 @@ def fit_options(command: Callable[..., None]) -> Callable[..., None]:
 def request_of(arguments: dict[str, Any]) -> "Request":
     from controllerd.calibration.request import Request
 
-    parsed = {key: options.parse_changes(arguments[key]) for key in ("changes", "choices", "body")}
+    settings = ("changes", "choices", "body")
+    parsed: dict[str, Any] = {key: options.parse_changes(arguments[key]) for key in settings}
     parsed["names"] = {part: c.split("+") for part, c in options.pairs(arguments["names"]).items()}
     return Request(**arguments | parsed)

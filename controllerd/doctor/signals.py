@@ -51,7 +51,8 @@ def _check_emg(profile: Profile, channel: Channel, values: Array, rate_hz: float
             return Finding("fail", channel.name, f"{verdict}; {MENDS[verdict]}")
     if not raw:
         return Finding("ok", channel.name, f"{100 * values.mean():.0f} % of MVC")
-    share = mains_share(*signal.periodogram(values, rate_hz, "hann"), profile.emg.chain.mains_hz)
+    hertz, power = signal.periodogram(values, rate_hz, "hann")
+    share = mains_share(hertz, power, profile.emg.chain.mains_hz)
     size = rms(values - values.mean())
     seen = f"{1e6 * size:.0f} µV RMS, {100 * share:.0f} % mains"
     if share > MAX_MAINS_SHARE and size > NOTICEABLE_V:

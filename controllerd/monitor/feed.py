@@ -89,7 +89,7 @@ class Feed(threading.Thread):
         self._raw: list[Array] = []
         heard = time.monotonic()
         while self.source_id in (None, shown) and not self.ending.wait(FRAME_S):
-            packets = []
+            packets: list[Any] = []
             for code, name in enumerate(SAMPLED):
                 rows, stamps = inlets[name].pull_chunk(0.0, MAX_ROWS)
                 if len(stamps):

@@ -21,7 +21,8 @@ def profile_schema() -> Schema:
         for name in plugins.names(kind):
             with suppress(Failure):
                 found[kind, name] = plugins.load(kind, name).Settings
-    references, whole = models_json_schema([(m, "validation") for m in (Profile, *found.values())])
+    models: list[type[BaseModel]] = [Profile, *found.values()]
+    references, whole = models_json_schema([(model, "validation") for model in models])
     parts: dict[str, Schema] = whole["$defs"]
 
     def section(kind: plugins.Kind, name: str, common: Schema) -> Schema:

@@ -171,15 +171,20 @@ class Search:
                 last[x.tobytes()] = self._forces(spread(x))
             return last[x.tobytes()]
 
+        # Rotated so that the residual lies along the first axis, the problem keeps its cost and
+        # its steps, and has a row for each unknown in place of one for each sample.
         def residuals(x: Array) -> Array:
-            return np.concatenate([self._error(self._torque(forces(x))), pull * (x - start)])
+            errors = np.r_[self._error(self._torque(forces(x))), pull * (x - start)]
+            return np.r_[np.linalg.norm(errors), np.zeros(len(x))]
 
         def jacobian(x: Array) -> Array:
             slopes, torque = self._slopes(spread(x), forces(x)), self._torque(forces(x))
             changes = (self._torque(slopes[k], who) for k, who in free)
             base = self._error(torque)
             columns = [(self._error(torque + 1e-6 * change) - base) / 1e-6 for change in changes]
-            return np.vstack([np.array(columns).T, np.diag(pull)])
+            data, prior = np.array([base, *columns]), np.vstack([pull * (x - start), np.diag(pull)])
+            gram = data @ data.T + prior @ prior.T
+            return np.linalg.cholesky(gram + np.diag(1e-10 * gram.diagonal() + 1e-30)).T[:, 1:]
 
         first = np.array([values[k, who].mean() for k, who in free]).clip(low, high)
         found = least_squares(
