@@ -73,7 +73,7 @@ def write_csv(path, **columns):
 
 class LiveDaemon(contextlib.AbstractContextManager):
     def __init__(self, *arguments, changes=TOLERANT, stderr=None):
-        self.source, self.socket = secrets.token_hex(6), os.environ["CONTROLLERD_SOCKET"]
+        self.source, self.socket = f"test-{secrets.token_hex(6)}", os.environ["CONTROLLERD_SOCKET"]
         command = [CONTROLLERD, "run", "--json", *map(str, arguments)]
         for change in (*changes, f"lsl.source={self.source}"):
             command += ["--set", change]

@@ -83,3 +83,7 @@ def test_a_device_with_no_time_out_must_be_acknowledged(model):
 @pytest.mark.parametrize("name", shipped("profile"))
 def test_shipped_profiles_keep_lsl_on_this_machine(name):
     assert load_profile(name).lsl.scope == "machine"
+
+
+def test_a_name_may_be_a_number():
+    assert load_profile("paddle", {"lsl.source": 17}).lsl.source == "17"

@@ -148,6 +148,14 @@ def test_pause_redo_and_abort(lab):
     assert (*modes, status["mode"], status["recording"]) == ("transparent", "transparent", None)
 
 
+def test_an_abort_stands_down_from_a_mode_that_was_on_before_it_began(lab):
+    exosuit = lab("exosuit")
+    exosuit.rig.select("assist")
+    with pytest.raises(Failure, match="aborted"):
+        exosuit.run("tracking", SHORT_TRACKING, Scripted(("Follow up", "abort")))
+    assert exosuit.rig.send("status")["mode"] == "transparent"
+
+
 @pytest.mark.parametrize("halt", [("stop", {}), ("mode", {"name": "idle"})])
 def test_a_protocol_never_undoes_a_stop_or_an_idle(lab, halt):
     exosuit = lab("exosuit")

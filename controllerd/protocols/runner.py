@@ -13,6 +13,7 @@ from controllerd.protocols.operator import PIXELS_PROMPT, Operator, understood
 from controllerd.protocols.phases.base import Trial, cue
 from controllerd.protocols.plan import Plan
 from controllerd.protocols.scoring import NEAR, score
+from controllerd.runtime.profile import IDLE
 
 POLL_S = 0.02
 GUIDE_SPEED, MIN_GUIDE_S = {"angle": 0.6, "handle": 0.1}, 1.5
@@ -58,7 +59,7 @@ class Runner:
         self._names = [name for name in wanted if name in plan.site.groups]
         self._index, self._load_kg, self._began_scoring = 0, 0.0, False
         self._changed: dict[str, Any] = {}
-        self._mode, self._switched = self._send("status")["mode"], False
+        self._mode = self._send("status")["mode"]
         self.done: dict[int, Done] = {}
         self.redone = 0
 
@@ -192,7 +193,7 @@ class Runner:
                 self._send("mode", name=mode, only_from=self._mode)
             except Failure as error:
                 raise Interrupted("pause", str(error)) from None
-            self._mode, self._switched = mode, True
+            self._mode = mode
 
     def _tune(self, wanted: dict[str, Any]) -> None:
         """What an earlier trial changed goes back as it was."""
@@ -204,7 +205,7 @@ class Runner:
                 self._changed[key] = value
 
     def _stand_down(self) -> None:
-        if self._switched:
+        if self._mode != IDLE:  # standing down never turns the motors on
             with suppress(Interrupted):
                 self._switch(self._plan.safe_mode)
         with suppress(Failure):

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from controllerd.dsp.chain import Chain
 from controllerd.dsp.kalman import Kalman
@@ -18,7 +18,12 @@ from controllerd.settings import Name, Settings
 VERSION = 1
 IDLE = "idle"
 
-Key = Annotated[str, Field(pattern=r"^[\w-]{1,60}$")]
+# A whole number will do, such as a participant's.
+Key = Annotated[
+    str,
+    Field(pattern=r"^[\w-]{1,60}$"),
+    BeforeValidator(lambda name: str(name) if type(name) is int else name),
+]
 
 
 class PluginSection(Settings):
