@@ -66,6 +66,7 @@ def volts(trial, columns):
         CLEAN.replace("triceps\n", "triceps\n-,-,-\n"),
         CLEAN.replace("triceps\n", "triceps\ns,V,V\n"),
         "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.splitlines()),
+        "time,biceps\u00a0（mV）,triceps\n0,1500,-2.25\n0.5,2500,3e-05\n1,3500,4",
         "".join(f"note,{line}\n" for line in CLEAN.splitlines()),
         "time (ms),biceps [mV],triceps (µV)\n0,1500,-2250000\n500,2500,30\n1000,3500,4000000",
     ],
@@ -105,6 +106,16 @@ def test_columns_are_chosen_by_name_glob_number_or_file(trial, columns):
 def test_a_flawed_file_is_refused_with_its_cause(trial, content, columns, message):
     with pytest.raises(BadInput, match=message):
         volts(trial(content), columns)
+
+
+def test_a_name_can_end_in_its_unit(trial):
+    emg = volts(trial(CLEAN.replace("biceps,triceps", "biceps_mV,rmv")), "biceps_mV,rmv")
+    np.testing.assert_allclose(emg.values, np.multiply(VALUES, [1e-3, 1]))
+
+
+def test_a_vicon_section_is_never_dropped_in_silence(trial):
+    with pytest.warns(UserWarning, match="line 10: this section has no Sub Frame"):
+        assert len(trial(VICON.replace("Sub Frame,X", "Sub,X")).tables) == 1
 
 
 def test_plain_columns_take_their_rate_from_the_option(trial):

@@ -87,3 +87,10 @@ def test_shipped_profiles_keep_lsl_on_this_machine(name):
 
 def test_a_name_may_be_a_number():
     assert load_profile("paddle", {"lsl.source": 17}).lsl.source == "17"
+
+
+@pytest.mark.parametrize("folder", [r"C:\Users\lab", r"D:\data"])
+def test_a_windows_path_is_explained(tmp_path, folder):
+    (tmp_path / "rig.toml").write_text(f'name = "rig"\n[recording]\nfolder = "{folder}"\n')
+    with pytest.raises(BadInput, match="single quotes"):
+        load_profile(str(tmp_path / "rig.toml"))

@@ -18,6 +18,8 @@ from controllerd.files.table import Table, is_clock
 from controllerd.hal.units import to_si
 
 _NAME_AND_UNIT = re.compile(r"(.*?\S)\s*(?:[(\[]([^()\[\]]{1,20})[)\]]|,\s*([^,]{1,20}))")
+# Only those that would be misread as SI, and that no name ends in by chance.
+_UNIT_ENDING = re.compile(r"[_ /]([muµμ]V|deg|Nmm)$", re.I)
 OTHER_UNITS = {"g", "G", "mG", "m/s", "m/s2", "m/s^2", "uT", "kg", "Hz", "counts"}
 
 
@@ -56,7 +58,10 @@ def _is_unit_row(cells: Sequence[str]) -> bool:
 
 
 def name_and_unit(cell: str) -> tuple[str, str]:
-    """`biceps (mV)` and `biceps,uV` name a unit; `biceps (long)` and `EMG (1)` do not."""
+    """`biceps (mV)` and `biceps,uV` name a unit; `biceps (long)` and `EMG (1)` do not.
+
+    So does `biceps_mV`, which keeps its whole name.
+    """
     match = _NAME_AND_UNIT.fullmatch(cell[:300])
     if (
         match
@@ -64,4 +69,5 @@ def name_and_unit(cell: str) -> tuple[str, str]:
         and (to_si(unit) or unit in OTHER_UNITS)
     ):
         return match[1], unit
-    return cell, ""
+    ending = _UNIT_ENDING.search(cell[-300:])
+    return cell, ending[1] if ending else ""

@@ -11,6 +11,8 @@ from controllerd.errors import BadInput
 
 HEAD_BYTES, HEAD_LINES = 2**20, 500
 
+# Pasted or typed text has these, where nobody can see the difference.
+_LOOK_ALIKES = dict(zip("\u00a0\u202f\u3000（）［］", "   ()[]", strict=True))
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -69,6 +71,8 @@ def _text(path: Path, data: bytes) -> str:
     text = _decode(data)
     if "\0" in text:
         raise BadInput(f"{path} is not a text file, nor in another known format; export it as text")
+    for odd, usual in _LOOK_ALIKES.items():
+        text = text.replace(odd, usual)
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

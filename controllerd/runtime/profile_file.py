@@ -19,7 +19,11 @@ def read_toml(kind: Kind, name: str, newest: int, changes: Mapping[str, Any]) ->
     try:
         data = tomllib.loads(read_text(path, MAX_MB))
     except (ValueError, RecursionError) as error:
-        raise BadInput(f"{path} is not valid TOML: {error}; mend that line") from None
+        windows_path = "\\" in str(error) or "hex value" in str(error)
+        mend = (
+            "put a path with backslashes in 'single quotes'" if windows_path else "mend that line"
+        )
+        raise BadInput(f"{path} is not valid TOML: {error}; {mend}") from None
     if isinstance(data.get("version"), int) and data["version"] > newest:
         raise BadInput(
             f"{path} is a {kind} of format version {data['version']}, and this release "
