@@ -47,10 +47,8 @@ def main() -> None:
 
             def watch() -> None:
                 for _ in range(6 * MINUTES):
-                    frames, began = (
-                        page.evaluate("stats.ages.length = 0, stats.frames"),
-                        time.monotonic(),
-                    )
+                    frames = page.evaluate("stats.ages.length = 0, stats.frames")
+                    began = time.monotonic()
                     time.sleep(10)
                     rates.append(
                         (page.evaluate("stats.frames") - frames) / (time.monotonic() - began)

@@ -48,18 +48,14 @@ def step() -> None:
     import opensim
 
     seconds = np.arange(STEPS)[:, None] / 1000
-    poses, levels = (
-        0.8 + 0.6 * np.sin(seconds * [2, 3]),
-        0.3 + 0.25 * np.sin(seconds * np.arange(3, 9)),
-    )
+    poses = 0.8 + 0.6 * np.sin(seconds * [2, 3])
+    levels = 0.3 + 0.25 * np.sin(seconds * np.arange(3, 9))
     ours, torque = import_osim(*ARM26, None).myoprocessor(1000), np.empty((1, 2))
     rows = list(zip(levels[:, None], poses[:, None], strict=True))
     reference = opensim.Model(str(ARM26[0]))
-    state, joints, muscles = (
-        reference.initSystem(),
-        list(reference.getCoordinateSet()),
-        list(reference.getMuscles()),
-    )
+    state = reference.initSystem()
+    joints = list(reference.getCoordinateSet())
+    muscles = list(reference.getMuscles())
 
     def our_steps() -> None:
         for envelopes, angles in rows:

@@ -56,7 +56,8 @@ def switches_at_full_effort(name, model, **scene):
 
 def virtual_muscle_forces(model, gain=1.0, **scene):
     """While the arm is held and pushes: the handle's force, and that of the model's muscle."""
-    rig = rig_in("manipulandum", model, "virtual-muscle", {"virtual-muscle.gain": gain}, **scene)
+    uncapped = {"virtual-muscle.gain": gain, "virtual-muscle.max_force_n": 100.0}
+    rig = rig_in("manipulandum", model, "virtual-muscle", uncapped, **scene)
     rig.world.robot.clamp(True)
     rig.world.wearer.begin(tasks.push((0.0, -8.0)))
     control = scored(rig, 1.5, 1)[1]

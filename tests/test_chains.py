@@ -114,10 +114,8 @@ def test_the_heartbeat_is_taken_out_of_a_muscle(tmp_path):
         return write_csv(tmp_path / name, time=time, **columns)
 
     work = trial("work.csv", 2000, lambda t: np.sin(t).clip(0), 0)
-    rest, later = (
-        trial("rest.csv", 2000, np.zeros_like, 1),
-        trial("later.csv", 1000, np.zeros_like, 2),
-    )
+    rest = trial("rest.csv", 2000, np.zeros_like, 1)
+    later = trial("later.csv", 1000, np.zeros_like, 2)
     arguments = (
         "calibrate",
         "linear",

@@ -75,10 +75,8 @@ def test_each_text_format_gives_its_first_channel_however_it_was_saved(form, res
 @settings(max_examples=400)
 @given(st.sampled_from(list(TEXTS)), st.data())
 def test_a_damaged_text_file_is_read_or_refused_and_never_a_traceback(tmp_path_factory, form, data):
-    text, junk = (
-        TEXTS[form],
-        st.sampled_from(["", "\n", "\t", ",", '"', "0", "-1", "1e999", "nan", "x", "{}"]),
-    )
+    text = TEXTS[form]
+    junk = st.sampled_from(["", "\n", "\t", ",", '"', "0", "-1", "1e999", "nan", "x", "{}"])
     for _ in range(data.draw(st.integers(1, 3))):
         start = data.draw(st.integers(0, len(text)))
         text = (

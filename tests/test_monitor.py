@@ -34,6 +34,10 @@ def painted(page, selector):
     return page.evaluate(f"document.querySelector('{selector}').toDataURL()")
 
 
+def without_samples(route):
+    route.connect_to_server().on_message(lambda news: isinstance(news, str) and route.send(news))
+
+
 @needs_chromium
 def test_an_experimenters_day(model_file, tmp_path):
     changes = (*TOLERANT, "modes.unruly.torque_nm=0", f"recording.folder={tmp_path}")
@@ -96,16 +100,18 @@ def test_an_experimenters_day(model_file, tmp_path):
                 watching = open_page(browser, afar["url"])
                 expect(watching.locator("#mode")).to_have_text("viscous")
                 expect(watching.locator("#record")).to_be_disabled()
+            page.route_web_socket("**/feed", without_samples)
+            page.reload()
+            expect(page.locator("#cause")).to_have_text("Waiting for its streams")
+            expect(mode).to_have_text("viscous")
         assert page.errors == watching.errors == []
 
 
 @needs_chromium
 def test_a_calibration_from_the_page_with_the_participants_screen(tmp_path, model_files):
     (tmp_path / "quick.toml").write_text(QUICK)
-    rig, changes = (
-        "exoskeleton-elbow",
-        (*TOLERANT, f"recording.folder={tmp_path}", "calibration.myoprocessor=linear"),
-    )
+    rig = "exoskeleton-elbow"
+    changes = (*TOLERANT, f"recording.folder={tmp_path}", "calibration.myoprocessor=linear")
     with (
         monitor("--protocol", tmp_path / "quick.toml", "--source", "nobody") as served,
         LiveDaemon(rig, "--sim", "--model", model_files(rig), changes=changes) as daemon,

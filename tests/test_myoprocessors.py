@@ -115,10 +115,8 @@ def test_auto_picks_by_cross_validation(tmp_path):
 
 
 def test_on_real_walks_dynamic_and_hill_meet_their_marks(data, tmp_path):
-    walks, moments = (
-        [data / "gait" / "walk36", data / "gait" / "walk45"],
-        "ankle_angle_r_moment,knee_angle_r_moment",
-    )
+    walks = [data / "gait" / "walk36", data / "gait" / "walk45"]
+    moments = "ankle_angle_r_moment,knee_angle_r_moment"
     columns = (
         "--emg",
         "emgFilt:*",

@@ -33,10 +33,8 @@ def test_sparc_of_a_gaussian_is_the_published_value():
 def test_a_minimum_jerk_reach_has_its_closed_form_measures():
     time, distance, seconds = np.arange(-1, 3, 0.01), 0.2, 2.0
     s = np.clip(time / seconds, 0, 1)
-    x, speed = (
-        distance * s**3 * (10 - 15 * s + 6 * s**2),
-        distance / seconds * 30 * (s * (1 - s)) ** 2,
-    )
+    x = distance * s**3 * (10 - 15 * s + 6 * s**2)
+    speed = distance / seconds * 30 * (s * (1 - s)) ** 2
     columns = {"handle__x": 0.6 * x, "handle__y": 0.8 * x, "angle__a": x, "velocity__a": speed}
     columns |= {"target__x": 0.6 * x + 0.003, "target__y": 0.8 * x - 0.003, "target_on": 1}
     columns |= {"interaction__a": -3, "estimate__a": 5, "envelope__m": np.sin(np.pi * time)}

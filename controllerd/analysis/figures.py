@@ -143,7 +143,7 @@ def _raw(emg: Trace, start: float) -> Figure:
         )
         axes.tick_params(labelsize=6)
     figure.supylabel("EMG (mV)" if factor > 1 else "Envelope", fontsize=8)
-    panels[-1].set(xlabel="Time (s)", xlim=(0, None))
+    panels[-1].set(xlabel="Time (s)", xlim=(0, max(time, default=None)))
     return figure
 
 

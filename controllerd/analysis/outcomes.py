@@ -32,10 +32,8 @@ def hand_motion(control: Trace, height_m: float) -> tuple[Array, Array]:
     elif "elbow" in joints:
         elbow = control["angle.elbow"]
         shoulder = control["angle.shoulder"] if "shoulder" in joints else 0 * elbow
-        headings, lengths = (
-            np.column_stack([shoulder, shoulder + elbow]),
-            arm_links(height_m, 1)["length"],
-        )
+        headings = np.column_stack([shoulder, shoulder + elbow])
+        lengths = arm_links(height_m, 1)["length"]
         position = np.column_stack([np.sin(headings) @ lengths, -np.cos(headings) @ lengths])
     else:
         position = control["angle"][:, :1]

@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
@@ -29,12 +30,12 @@ HEADINGS = {
     "time": "Time (s)",
 }
 STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1b1f24; max-width: 62rem; margin: 2rem auto;
+body { font: 15px/1.45 system-ui, sans-serif; color: #1b1f24; max-width: 68rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: anywhere }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccd } h3 { margin-bottom: .3rem }
 div { overflow-x: auto } img { width: 100% } pre { white-space: pre-wrap }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .55rem; border-bottom: 1px solid #e2e4ea; text-align: left;
+th, td { padding: .25rem .45rem; border-bottom: 1px solid #e2e4ea; text-align: left;
   overflow-wrap: normal } th { vertical-align: bottom } .n { text-align: right }
 .k { white-space: nowrap }
 mark { background: #ffe08a; padding: .1rem .5rem; border-radius: 4px }
@@ -72,15 +73,10 @@ def page(digest: Digest, summary: dict[str, Any]) -> str:
         "<h3>By mode: over all its time</h3>",
         *_outcome_tables(modes),
         "<h2>Questionnaire</h2>",
-        _table(
-            [
-                _only(answer, "phase", "mode", "question", "answer", "scale")
-                for answer in summary["answers"]
-            ]
-        ),
+        _table(_by_question(summary["answers"])),
         f"<h2>Loop timing</h2><p>{summary['ticks']} ticks, {summary['missed']} missed.</p>",
         figure("timing"),
-        _table([{"µs": key} | found for key, found in summary["timing_us"].items()]),
+        _table([{"µs": key} | found for key, found in summary["timing_us"].items()], ""),
         "<h2>Events</h2>",
         _table([_only(e, "time", "event") | {"details": _rest(e)} for e in summary["changes"]]),
         *(
@@ -107,44 +103,51 @@ def _outcome_tables(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     return [_table(general), *["<p>EMG RMS, in % of MVC</p>", _table(muscles)] * bool(rows)]
 
 
+def _by_question(answers: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """A column for each phase and mode. Asked again there, a question gets another row."""
+    rows: dict[tuple[str, int], dict[str, Any]] = {}
+    asked = Counter[tuple[str, str]]()
+    for answer in answers:
+        question = str(_only(answer, "question", "scale"))
+        column = f"{answer.get('phase')}: {answer.get('mode')}"
+        asked[question, column] += 1
+        row = rows.setdefault(
+            (question, asked[question, column]), _only(answer, "question", "scale")
+        )
+        row[column] = answer.get("answer")
+    return list(rows.values())
+
+
 def _only(event: Mapping[str, Any], *keys: str) -> dict[str, Any]:
     return {key: event.get(key) for key in keys}
 
 
 def _rest(event: Mapping[str, Any]) -> str:
-    return ", ".join(f"{k} {v}" for k, v in event.items() if k not in ("time", "event"))
+    details = {k: v for k, v in event.items() if k not in ("time", "event") and v is not None}
+    return ", ".join(f"{key} {value}" for key, value in details.items())
 
 
-def _table(rows: Sequence[Mapping[str, Any]]) -> str:
+def _table(rows: Sequence[Mapping[str, Any]], if_empty: str = "<p>None.</p>") -> str:
     if not rows:
-        return "<p>None.</p>"
+        return if_empty
     keys = list(dict.fromkeys(key for row in rows for key in row))
     kinds = {
         k: " class=n" * any(isinstance(row.get(k), (int, float)) for row in rows) for k in keys
     }
-
     kinds |= dict.fromkeys(("mode", "phase"), " class=k")
-
-    def cell(value: Any) -> str:
-        if isinstance(value, float):
-            return (
-                f"{value:.0f}"
-                if abs(value) >= 1000
-                else f"{value:.4g}"
-                if abs(value) >= 100
-                else f"{value:.3g}"
-            )
-        return (
-            "–"
-            if value is None
-            else escape(" to ".join(map(str, value)) if isinstance(value, list) else str(value))
-        )
-
     head = "".join(f"<th{kinds[key]}>{escape(HEADINGS.get(key, key))}</th>" for key in keys)
     body = (
-        "".join(f"<td{kinds[key]}>{cell(row.get(key))}</td>" for key in keys)
+        "".join(f"<td{kinds[key]}>{_cell(row.get(key))}</td>" for key in keys)
         for row in rows[:MAX_ROWS]
     )
     more = f"<small>The first {MAX_ROWS} of {len(rows)}.</small>" * (len(rows) > MAX_ROWS)
     lines = "".join(f"<tr>{row}</tr>" for row in (head, *body))
     return f"<div><table>{lines}</table></div>{more}"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    if isinstance(value, list):
+        value = " to ".join(map(str, value))
+    return "–" if value is None else escape(str(value))

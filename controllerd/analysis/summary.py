@@ -33,10 +33,8 @@ def stretches(values: np.ndarray) -> Iterator[tuple[int, int]]:
 
 def mode_spans(digest: Digest) -> list[Movement]:
     control, names = digest.control, digest.header.about.get("modes", "").split(",")
-    codes, end = (
-        control["mode"].astype(int),
-        np.append(control.time, control.time[-1] + 1 / control.rate_hz),
-    )
+    codes = control["mode"].astype(int)
+    end = np.append(control.time, control.time[-1] + 1 / control.rate_hz)
     return [
         Movement(names[codes[a]] if 0 <= codes[a] < len(names) else "?", "", end[a], end[b])
         for a, b in stretches(codes)

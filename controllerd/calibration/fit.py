@@ -119,20 +119,20 @@ class Calibration:
             envelopes = settled(processing, trial)
             stride = max(1, int(trial.rate_hz // FIT_RATE_HZ))
             rows = slice(len(trial.emg) - len(envelopes), None, stride)
-            arrays = map(
-                np.ascontiguousarray, (envelopes[::stride], trial.angles[rows], trial.torques[rows])
-            )
-            examples.append(
-                Example(next(arrays), next(arrays), next(arrays), trial.rate_hz / stride)
-            )
+            thinned = (envelopes[::stride], trial.angles[rows], trial.torques[rows])
+            envelopes, angles, torques = map(np.ascontiguousarray, thinned)
+            examples.append(Example(envelopes, angles, torques, trial.rate_hz / stride))
         return examples
 
     def _angle_error(self) -> Callable[[Example, Array], Array] | None:
         if not (self.reference and self.reference.fit_angle):
             return None
-        return lambda e, torque: (self.arm.predicted_elbow(torque, e.angles, e.rate_hz) - e.angles)[
-            :, 0
-        ]
+
+        def error(example: Example, torque: Array) -> Array:
+            predicted = self.arm.predicted_elbow(torque, example.angles, example.rate_hz)
+            return (predicted - example.angles)[:, 0]
+
+        return error
 
     def _check(self, examples: list[Example]) -> None:
         envelopes, _, torques = Problem(examples).measured()

@@ -72,10 +72,8 @@ def command(
     if check:
         options.show({"trials": len(plan.trials), "minutes": round(plan.seconds / 60, 1)}, as_json)
         return
-    for number in (
-        signal.SIGTERM,
-        signal.SIGHUP,
-    ):  # as Ctrl-C, these leave the rig in its safe mode
+    # As Ctrl-C, these leave the rig in its safe mode.
+    for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     with Terminal(attended=not sim) as terminal:
         summary = conduct(plan, station, terminal, record or not no_record, output)
@@ -99,4 +97,6 @@ def _simulated(profile: str, fits_its_own: bool) -> "Station":
 
 def _in_brief(summary: dict[str, Any]) -> dict[str, Any]:
     shown_already = ("cross_validation", "findings")
+    answers = {f"{a['phase']}, {a['mode']}": [*a["answers"].values()] for a in summary["answers"]}
+    summary = summary | {"answers": answers}
     return {k: v for k, v in summary.items() if k not in shown_already and v not in ([], {})}

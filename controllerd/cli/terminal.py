@@ -36,8 +36,8 @@ class Terminal(Operator):
     def __enter__(self) -> Self:
         with suppress(OSError, ValueError, AttributeError):  # there may be no input at all
             descriptor = sys.stdin.fileno()
-            if self._attended:
-                self.present = True
+            self.present = self._attended
+            if self._attended or not os.isatty(descriptor):
                 threading.Thread(target=self._listen, args=(descriptor,), daemon=True).start()
         self._live.start()
         return self

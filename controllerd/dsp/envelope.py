@@ -93,9 +93,7 @@ def envelop(
     for n in range(len(rows)):
         for c in range(len(channels)):
             x = rows[n, c]
-            if (
-                math.isfinite(x) and abs(x) < 1e50
-            ):  # anything else would poison the filters for good
+            if math.isfinite(x) and abs(x) < 1e50:  # all else would poison the filters for good
                 channels[c].last = x
         beat = features.remember(ecg, int(how.count), channels[-1].last) if len(heart) else 0
         for c in range(len(channels)):

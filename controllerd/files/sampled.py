@@ -47,9 +47,8 @@ def interpolated(columns: Sequence[Column], unit: str, rate_hz: float | None, ti
         step = np.median(steps[steps > 0])
         values[(time < own[0] - step) | (time > own[-1] + step)] = np.nan
         for gap in np.flatnonzero(steps > 5 * step):
-            values[
-                np.searchsorted(time, own[gap], "right") : np.searchsorted(time, own[gap + 1])
-            ] = np.nan
+            first = np.searchsorted(time, own[gap], "right")
+            values[first : np.searchsorted(time, own[gap + 1])] = np.nan
         out[:, index] = values
     return out
 

@@ -15,11 +15,8 @@ from controllerd.hal import Channel, units
 from controllerd.hal.trace import Trace
 
 FORMAT_VERSION = 1
-CONTROL, EMG, EVENTS, JOURNAL = (
-    f"controllerd-{s}" for s in ("control", "emg", "events", "journal")
-)
-
-TIMING = "controllerd-timing"
+CONTROL, EMG, TIMING = "controllerd-control", "controllerd-emg", "controllerd-timing"
+EVENTS, JOURNAL = "controllerd-events", "controllerd-journal"
 
 Event = dict[str, Any]
 """A marker's object, with its `time`."""

@@ -152,9 +152,8 @@ class Table:
                 f"--rate says {rate_hz:g} Hz but the time in {self.path} says {rate:g} Hz; "
                 "drop --rate, or name the column's unit, as in 'time (ms)'"
             )
-        if (nominal := self.nominal_rate_hz) and abs(
-            rate - nominal
-        ) < 0.01 * nominal + self.jitter_s * rate / span:
+        nominal = self.nominal_rate_hz
+        if nominal and abs(rate - nominal) < 0.01 * nominal + self.jitter_s * rate / span:
             return nominal
         stamp_error = max(0.01, float(np.ptp(np.diff(time))) * rate)
         is_whole = round(rate) > 0 and abs(rate - round(rate)) * span <= min(stamp_error, 1.01)

@@ -11,9 +11,16 @@ from controllerd.settings import Settings
 
 TARGET_RATE_HZ = 100
 MAX_CUE_S = 600
+PEAK_OVER_MEAN_SPEED = 1.875
+"""Of a minimum-jerk move."""
 
 Label = Annotated[str, Field(max_length=100)]
 Point = Annotated[list[Annotated[float, Field(ge=-1000, le=1000)]], Field(max_length=8)]
+
+
+def minimum_jerk(s: Array) -> Array:
+    """The share of the way that is behind, at the share `s` of the time."""
+    return s**3 * (10 - 15 * s + 6 * s**2)
 
 
 class Cue(Settings):
@@ -50,7 +57,7 @@ class Cue(Settings):
         time = np.arange(round(self.duration_s * TARGET_RATE_HZ) + 1) / TARGET_RATE_HZ
         s, points = np.minimum(time / (self.move_s or self.duration_s), 1.0), np.array(self.path)
         if len(points) == 2:
-            return points[0] + np.outer(s**3 * (10 - 15 * s + 6 * s**2), points[1] - points[0])
+            return points[0] + np.outer(minimum_jerk(s), points[1] - points[0])
         points = np.pad(points, ((2, 2), (0, 0)), "edge")  # so that it starts and ends at rest
         knots = np.arange(-3, len(points) + 1) / (len(points) - 3)
         return BSpline(knots, points, 3)(s)

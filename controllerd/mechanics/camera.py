@@ -36,9 +36,8 @@ def direct_linear_transform(pixels: Array, points: Array) -> Array:
 
 def arm_geometry(pixels: Array, handles: Array) -> Geometry:
     """`pixels` is (poses, `MARKERS`, 2), and `handles` is where the robot measured the hand."""
-    shoulder, elbow, hand = projected(
-        direct_linear_transform(pixels[:, -1], handles), pixels
-    ).transpose(1, 0, 2)
+    to_robot = direct_linear_transform(pixels[:, -1], handles)
+    shoulder, elbow, hand = projected(to_robot, pixels).transpose(1, 0, 2)
     lengths = np.linalg.norm([elbow - shoulder, hand - elbow], axis=2).T
     scatter = np.sqrt(np.hstack([shoulder, lengths]).var(axis=0).mean())
     return Geometry(shoulder.mean(axis=0).tolist(), lengths.mean(axis=0).tolist(), float(scatter))

@@ -23,6 +23,10 @@ class PageOperator(Operator):
         self.present = self.approves_models = True
         self._hub, self.view = hub, dict[str, Any](name=name, running=True)
 
+    @property
+    def awaits_an_answer(self) -> bool:
+        return self.view.get("progress", {}).get("waiting") == "answer" and self.answers.empty()
+
     def update(self, **changes: Any) -> None:
         if (view := self.view | changes) != self.view:
             self.view = view
@@ -64,10 +68,7 @@ class Conductor:
             raise Failure("no protocol is running; start one first")
         elif action != "answer":
             self._operator.orders.put(action)  # type: ignore[arg-type]
-        elif (
-            self._operator.view.get("progress", {}).get("waiting") == "answer"
-            and self._operator.answers.empty()
-        ):
+        elif self._operator.awaits_an_answer:
             self._operator.answers.put(text)
 
     def end(self) -> None:

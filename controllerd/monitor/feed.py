@@ -76,10 +76,8 @@ class Feed(threading.Thread):
             if info.hostname() != socket.gethostname()
             else 0.0
         )
-        self._rate_hz, self._layout = (
-            by_id[shown.replace("control:", "emg:", 1)].nominal_srate(),
-            layouts["emg"],
-        )
+        self._rate_hz = by_id[shown.replace("control:", "emg:", 1)].nominal_srate()
+        self._layout = layouts["emg"]
         self._torque = MeasuredTorque(layouts["control"], by_id[shown].nominal_srate())
         self._hub.tell("layout", {"streams": layouts, "bin_s": BIN_S, "source": shown} | about)
         return shown

@@ -37,9 +37,8 @@ class Link(threading.Thread):
 
     def _poll(self) -> None:
         status = self.send("status")
-        if (
-            status["ticks"] < self._ticks or status["source_id"] != self._feed.source_id
-        ):  # a new daemon
+        is_new = status["ticks"] < self._ticks or status["source_id"] != self._feed.source_id
+        if is_new:
             described = self.send("describe")
             self._schemas = {name: law["schema"] for name, law in described["laws"].items()}
             self._feed.quality = Quality.model_validate(described["rig"]["emg"]["quality"])

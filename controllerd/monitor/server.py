@@ -36,8 +36,10 @@ COMMANDS: dict[str, tuple[str, ...]] = {
     "reset": (),
     "mode": ("name",),
     "set": ("key", "value"),
+    "mark": ("text",),
+    "record": ("action",),
 }
-COMMANDS |= {"mark": ("text",), "record": ("action",)}  # none of them takes a path
+"""With the keys that are passed on. None is a path."""
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -87,9 +89,8 @@ class Monitor:
         given = request.headers.get(TOKEN_HEADER, "").encode(errors="replace")
         if not is_local or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
             return _refusal(403, "only a page that this monitor served may talk to it")
-        if request.method not in ("GET", "HEAD") and not secrets.compare_digest(
-            given, self.token.encode()
-        ):
+        has_token = secrets.compare_digest(given, self.token.encode())
+        if request.method not in ("GET", "HEAD") and not has_token:
             return _refusal(403, "commands need the token; open the address that `monitor` printed")
         try:
             response = await handler(request)
@@ -102,19 +103,17 @@ class Monitor:
     async def _stream(self, request: web.Request) -> web.StreamResponse:
         if len(self._hub.pages) >= MAX_PAGES:
             raise Failure(f"{MAX_PAGES} pages are open already; close one")
-        await (connection := web.WebSocketResponse(compress=False, max_msg_size=1000)).prepare(
-            request
-        )
+        connection = web.WebSocketResponse(compress=False, max_msg_size=1000)
+        await connection.prepare(request)
         page = self._hub.join()
 
         async def forward() -> None:
             with suppress(ConnectionError):
                 while (message := await page.get()) is not None:
-                    await (
-                        connection.send_str(message)
-                        if isinstance(message, str)
-                        else connection.send_bytes(message)
-                    )
+                    if isinstance(message, str):
+                        await connection.send_str(message)
+                    else:
+                        await connection.send_bytes(message)
                 await connection.close()
 
         forwarding = asyncio.create_task(forward())
@@ -155,10 +154,8 @@ def serve(
         monitor, ending = Monitor(socket_path, source, protocols), asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(ending.set))
-        loop, runner = (
-            asyncio.get_running_loop(),
-            web.AppRunner(monitor.app, access_log=None, shutdown_timeout=0.5),
-        )
+        loop = asyncio.get_running_loop()
+        runner = web.AppRunner(monitor.app, access_log=None, shutdown_timeout=0.5)
         await runner.setup()
         await web.SockSite(runner, listener).start()
         monitor.start()

@@ -54,9 +54,8 @@ def conduct(
         recording = send("record", action="start", path=path, label=protocol.name)["path"]
         operator.tell(f"Recording to {recording}")
     if protocol.fit:
-        threading.Thread(
-            target=rehearse, args=(plan.site.profile, plan.site.joints), daemon=True
-        ).start()
+        site = plan.site
+        threading.Thread(target=rehearse, args=(site.profile, site.joints), daemon=True).start()
 
     runner = Runner(plan, station, operator)
     summary = {"protocol": protocol.name, "seed": plan.seed, "simulated": plan.site.simulated}
@@ -74,9 +73,8 @@ def conduct(
         raise
     if ours:
         send("record", action="stop")
-    summary |= {"recording": recording, "trials": len(done), "redone": runner.redone} | _results(
-        done
-    )
+    summary |= {"recording": recording, "trials": len(done), "redone": runner.redone}
+    summary |= _results(done)
     if protocol.fit:
         station.wait(0 if ours else FLUSH_S)
         summary |= _fit_and_load(

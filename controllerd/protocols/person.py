@@ -29,10 +29,8 @@ class Take:
 
     @staticmethod
     def joined(parts: "Sequence[Take]") -> "Take":
-        control, emg = (
-            Trace.joined([p.control for p in parts]),
-            Trace.joined([p.emg for p in parts]),
-        )
+        control = Trace.joined([p.control for p in parts])
+        emg = Trace.joined([p.emg for p in parts])
         return Take(parts[0].name, control, emg)
 
 
@@ -59,11 +57,9 @@ def fitted(calibration: Calibration, trials: Sequence[Recording]) -> Model:
 def rehearse(profile: Profile, joints: Sequence[str]) -> None:
     """Fit noise, so that the kernels are compiled while the wearer is still at work."""
     muscles = [Source(name=name) for name in profile.emg.muscles if name != ECG]
-    sources, rng, time = (
-        [Source(name=j) for j in joints],
-        np.random.default_rng(0),
-        np.arange(3000) / 1000,
-    )
+    sources = [Source(name=j) for j in joints]
+    rng = np.random.default_rng(0)
+    time = np.arange(3000) / 1000
     angles = 1 + 0.5 * np.sin(np.outer(time, np.arange(1, len(joints) + 1)))
     noise = Recording(
         "", 1000, time, rng.normal(0, 1e-4, (len(time), len(muscles))), angles, angles

@@ -24,8 +24,9 @@ MAX_HANDLE_M_S = 1.0
 
 
 def _by_task(data: Any) -> Phase:
-    task = str(data.get("task")) if isinstance(data, dict) else ""
-    if task not in TASKS:
+    if not isinstance(data, dict) or "task" not in data:
+        raise ValueError(f"has no `task`; check the phase's name, or {suggest('', TASKS)}")
+    if (task := str(data["task"])) not in TASKS:
         raise ValueError(f"unknown task {task!r}; {suggest(task, TASKS)}")
     return TASKS[task].model_validate(data)
 

@@ -49,12 +49,10 @@ class Runner:
     """It switches only from the mode that it last saw, so it can never undo a stop or an `idle`."""
 
     def __init__(self, plan: Plan, station: Station, operator: Operator) -> None:
-        self._plan, self._send, self._wait, self._operator = (
-            plan,
-            station.send,
-            station.wait,
-            operator,
-        )
+        self._plan = plan
+        self._send = station.send
+        self._wait = station.wait
+        self._operator = operator
         wanted = (plan.site.space, "handle_force", "marker")
         self._names = [name for name in wanted if name in plan.site.groups]
         self._index, self._load_kg, self._began_scoring = 0, 0.0, False

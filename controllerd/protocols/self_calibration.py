@@ -43,11 +43,9 @@ def record_calibration(profile: Profile) -> tuple[Calibration, list[Recording]]:
 
 
 def _trackings(simulated: SimulatedRig, profile: Profile) -> list[Take]:
-    wanted, wearer, pose = (
-        profile.calibration,
-        simulated.world.wearer,
-        simulated.world.robot.arm_pose,
-    )
+    wanted = profile.calibration
+    wearer = simulated.world.wearer
+    pose = simulated.world.robot.arm_pose
     if wanted.mode not in profile.modes:
         raise BadInput(
             f"calibrating the simulated wearer needs [modes.{wanted.mode}]; add it, or --model"

@@ -41,7 +41,12 @@ class Bridge:
                 kind = "EMG" if stream.channels[0].name.startswith("emg.") else "Sensor"
                 label = f"bridge-{name}"
                 outlet = open_outlet(
-                    self._profile, label, kind, stream.channels, stream.rate_hz, {}
+                    self._profile,
+                    label,
+                    kind,
+                    stream.channels,
+                    stream.rate_hz,
+                    self._profile.origin,
                 )
                 outlets[stream] = RingOutlet(outlet, stream, list(range(len(stream.channels))))
                 self._tell(f"publishing controllerd-{label} (scope: {self._profile.lsl.scope})")

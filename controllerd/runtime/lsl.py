@@ -3,7 +3,6 @@
 import socket
 from collections.abc import Mapping, Sequence
 
-from controllerd import __version__
 from controllerd.errors import Failure
 from controllerd.hal import Channel, Stream, clock, units
 from controllerd.runtime.profile import Profile
@@ -45,7 +44,7 @@ def open_outlet(
     info.set_channel_units([units.XDF_NAMES.get(c.unit, c.unit) for c in channels])
     info.set_channel_types([kind] * len(channels))
     description = info.desc().append_child("controllerd")
-    for key, value in {"version": __version__, "profile": profile.name, **about}.items():
+    for key, value in about.items():
         description.append_child_value(key, value)
     try:
         return pylsl.StreamOutlet(info, max_buffered=BACKLOG_S)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
+from controllerd import __version__
 from controllerd.dsp.chain import Chain
 from controllerd.dsp.kalman import Kalman
 from controllerd.dsp.quality import Quality
@@ -200,6 +201,11 @@ class Profile(Settings):
 
         body, drives = (self.wearer.height_m, self.wearer.mass_kg), tuple(map(drive, actuators))
         return Rig(self.loop.rate_hz, tuple(muscles), joints, actuators, *body, ranges, drives)
+
+    @property
+    def origin(self) -> dict[str, str]:
+        """What every stream's description begins with."""
+        return {"version": __version__, "profile": self.name}
 
     @property
     def stand_in(self) -> SimulationSection:

@@ -88,10 +88,8 @@ class Recorder:
 
     def note(self, entry: dict[str, Any]) -> None:
         """For the journal. `after` is how many recorded ticks came before it."""
-        now, entry["after"] = (
-            self._controller.events.now,
-            self._controller.telemetry.written - self._first_tick,
-        )
+        now = self._controller.events.now
+        entry["after"] = self._controller.telemetry.written - self._first_tick
         self.disk.put(lambda: xdf.marker(self._journal.number, now, as_json(entry)))
         self._journal.tally(now, now, 1)
 

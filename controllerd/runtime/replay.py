@@ -136,10 +136,8 @@ class Replay:
 
     def _tick_through(self, recorded: Trace) -> None:
         controller, changes, inputs = self.controller, self._changes, list(self._inputs.values())
-        ticks, counts = (
-            recorded["tick"].astype(int).tolist(),
-            recorded["received"].astype(int).tolist(),
-        )
+        ticks = recorded["tick"].astype(int).tolist()
+        counts = recorded["received"].astype(int).tolist()
         telemetry = controller.telemetry
         start = telemetry.written
         for index, now, received in zip(ticks, recorded.time.tolist(), counts, strict=True):
@@ -197,11 +195,9 @@ class Replay:
                 controller.targets.show(cue, controller.targets.prepare(cue), entry["time"])
 
     def _start(self, entry: Event) -> None:
-        controller, saved, (state, mode, cause) = (
-            self.controller,
-            entry["state"],
-            entry["condition"],
-        )
+        controller = self.controller
+        saved = entry["state"]
+        (state, mode, cause) = entry["condition"]
         self._supervisor.resume(State(state), mode, cause and Alarm(*cause))
         if self._what_if.settings:
             del saved["supervisor"]["_standby"]

@@ -15,10 +15,8 @@ class Targets:
 
     def __init__(self, signals: Signals) -> None:
         space = task_space(signals)
-        self._axes, unit = (
-            signals.members(space),
-            units.METRE if space == "handle" else units.RADIAN,
-        )
+        self._axes = signals.members(space)
+        unit = units.METRE if space == "handle" else units.RADIAN
         channels = [Channel(f"target.{axis}", unit) for axis in self._axes]
         self._out = signals.add_channels([*channels, Channel("target_on", units.RATIO)])
         self.cue: Cue | None = None

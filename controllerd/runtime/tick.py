@@ -3,7 +3,6 @@
 import json
 from dataclasses import dataclass
 
-from controllerd import __version__
 from controllerd.compiled import Array
 from controllerd.hal import Stream
 from controllerd.hal.signals import Signals
@@ -68,8 +67,7 @@ class Controller:
     def about(self, simulated: bool) -> dict[str, str]:
         """What a reader of its streams must be told."""
         return {
-            "version": __version__,
-            "profile": self.profile.name,
+            **self.profile.origin,
             "simulated": json.dumps(simulated),
             "height_m": repr(self.profile.wearer.height_m),
             "mass_kg": repr(self.profile.wearer.mass_kg),

@@ -18,9 +18,8 @@ class Histogram:
         self._longest = 0.0
 
     def add(self, seconds: float) -> None:
-        self._counts[
-            min(int(BINS_PER_E * math.log1p(seconds / FINEST_S)), len(self._counts) - 1)
-        ] += 1
+        place = int(BINS_PER_E * math.log1p(seconds / FINEST_S))
+        self._counts[min(place, len(self._counts) - 1)] += 1
         if seconds > self._longest:
             self._longest = seconds
 

@@ -86,10 +86,8 @@ def recruit(muscles: Records, capacity: Array, wanted: Pair, drive: Array) -> No
                 a += capacity[m, 0] ** 2
                 b += capacity[m, 0] * capacity[m, 1]
                 d += capacity[m, 1] ** 2
-        x, y = (
-            (d * shoulder - b * elbow) / (a * d - b * b),
-            (a * elbow - b * shoulder) / (a * d - b * b),
-        )
+        x = (d * shoulder - b * elbow) / (a * d - b * b)
+        y = (a * elbow - b * shoulder) / (a * d - b * b)
     for m in range(len(muscles)):
         drive[m] = min(1.0, muscles[m].tone + max(0.0, capacity[m, 0] * x + capacity[m, 1] * y))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllerd.compiled import Array
-from controllerd.hal.cue import TARGET_RATE_HZ
+from controllerd.hal.cue import PEAK_OVER_MEAN_SPEED, TARGET_RATE_HZ
 from controllerd.mechanics.two_link import Pair
 
 HANGING = (0.0, 0.35)
@@ -17,7 +17,6 @@ REACH_S, PAUSE_S = 1.3, 0.5
 CYCLE_S = 4 * (REACH_S + PAUSE_S)
 """One round of pick and place."""
 AMPLITUDES = np.radians([30.0, 60.0, 80.0])
-PEAK_OVER_MEAN_SPEED = 1.875
 UTMOST_NM = 200.0
 """Harder than anyone can push."""
 STRIDE, PREVIEW = 10, 5

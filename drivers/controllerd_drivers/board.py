@@ -47,9 +47,8 @@ class Board(Driver):
         info = self._greet()
         ours = (len(self._settings.inputs), len(self.outputs), self._settings.timeout_ms)
         inputs, outputs, timeout_ms, rate_hz = struct.unpack("<BBHf", info)
-        if (inputs, outputs, timeout_ms) != ours or abs(
-            rate_hz / self._settings.rate_hz - 1
-        ) > 1e-3:
+        rate_differs = abs(rate_hz / self._settings.rate_hz - 1) > 1e-3
+        if (inputs, outputs, timeout_ms) != ours or rate_differs:
             raise DeviceError(
                 f"the board has {inputs} inputs at {rate_hz:g} Hz, {outputs} outputs and a "
                 f"time-out of {timeout_ms} ms; make the profile say the same"

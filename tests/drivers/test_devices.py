@@ -196,10 +196,8 @@ def test_a_missing_library_is_one_message_that_names_its_extra(
 
 
 def test_the_example_driver_installs_from_its_own_package_and_conforms(tmp_path):
-    package, site = (
-        shutil.copytree(ROOT / "examples" / "my_driver", tmp_path / "package"),
-        tmp_path / "site",
-    )
+    package = shutil.copytree(ROOT / "examples" / "my_driver", tmp_path / "package")
+    site = tmp_path / "site"
     install = ["pip", "install", "--no-index", "--no-build-isolation", "--target", site, package]
     subprocess.run([sys.executable, "-m", *install], check=True, capture_output=True)
     shutil.copy(package / "test_load_cell.py", site)

@@ -4,8 +4,8 @@ import { drawLimb } from "./limb.js";
 import { $, connect, element, isFresh, latest, on, rings, setText, stopOnKey, token } from "./link.js";
 import { drawSignals, marks } from "./signals.js";
 
-const KEPT_EVENTS = 200, SLOW_MS = 100, HEALTH_MS = 500;
-let trusted = false, cause = null, drawn = null, lastSlow = 0, lastHealth = 0;
+const KEPT_EVENTS = 200, SLOW_MS = 100, HEALTH_MS = 500, STATUS_MS = 1000;
+let trusted = false, cause = null, drawn = null, lastSlow = 0, lastHealth = 0, statusHeard = 0;
 // For the benchmark: how many frames showed new samples, and how old those were.
 export const stats = (window.stats = { frames: 0, ages: [] });
 
@@ -31,6 +31,7 @@ on("open", async () => {
 });
 
 on("layout", () => (cause = null));
+on("status", () => (statusHeard = performance.now()));
 
 on("event", (event) => {
   if (["result", "answer"].includes(event.event)) return;
@@ -45,12 +46,15 @@ on("refusal", (error) => setText("refusal", error ?? ""));
 
 function drawBanner() {
   const { layout, status = {} } = latest, control = rings.control, fresh = isFresh("control");
-  const state = fresh ? layout.states.split(",")[control.value("state")] : "no data";
+  const named = (signal) => layout[`${signal}s`].split(",")[control.value(signal)];
+  // A robot that is still driving must never look absent, so the socket stands in for the streams.
+  const answers = status.state && performance.now() - statusHeard < STATUS_MS;
+  const { state = "no data", mode } = fresh ? { state: named("state"), mode: named("mode") } : answers ? status : {};
   const troubled = ["fault", "degraded"].includes(state);
   document.body.className = fresh ? state : "lost";
   setText("state", state);
-  setText("mode", fresh && !["fault", "idle"].includes(state) ? layout.modes.split(",")[control.value("mode")] : "");
-  const lost = status.gone ? "The monitor is not running" : "Waiting for the daemon";
+  setText("mode", ["active", "degraded"].includes(state) ? mode : "");
+  const lost = status.gone ? "The monitor is not running" : answers ? "Waiting for its streams" : "Waiting for the daemon";
   setText("cause", troubled ? status.fault ?? cause ?? "" : fresh ? "" : lost);
   setText("rig", layout ? layout.profile + (layout.simulated === "true" ? " · simulated" : "") : "");
   const why = status.unreachable ? "no control socket" : trusted ? "" : "open the address that `monitor` printed";

@@ -85,10 +85,8 @@ def contract(
     if unit.delay > 0:
         back, size, count = unit.delay / (unit.dt * unit.steps), lines.shape[1], int(unit.count)
         lines[n, count % size] = drive
-        later, earlier = (
-            lines[n, (count - int(back)) % size],
-            lines[n, (count - int(back) - 1) % size],
-        )
+        later = lines[n, (count - int(back)) % size]
+        earlier = lines[n, (count - int(back) - 1) % size]
         drive = later + (back - int(back)) * (earlier - later)
     unit.count += 1
 

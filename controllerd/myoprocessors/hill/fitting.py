@@ -238,10 +238,9 @@ def _contract_along(
     lengths: Array,
     forces: Array,
 ) -> None:
-    own, line = (
-        table[unit : unit + 1].copy(),
-        lines[unit : unit + 1].copy(),
-    )  # off other threads' cache lines
+    # Off other threads' cache lines.
+    own = table[unit : unit + 1].copy()
+    line = lines[unit : unit + 1].copy()
     own_curves = curves[unit : unit + 1].copy()
     for n in range(drives.shape[1]):
         forces[unit, n] = contract(own, own_curves, line, 0, drives[unit, n], lengths[unit, n])

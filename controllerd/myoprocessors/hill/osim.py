@@ -156,11 +156,9 @@ class OsimModel:
     def _range(self, name: str) -> tuple[float, float]:
         """Some models give a joint no real limits; then, a turn about its default."""
         coordinate = self.coordinates[name]
-        low, high, middle = (
-            coordinate.getRangeMin(),
-            coordinate.getRangeMax(),
-            coordinate.getDefaultValue(),
-        )
+        low = coordinate.getRangeMin()
+        high = coordinate.getRangeMax()
+        middle = coordinate.getDefaultValue()
         return (low, high) if high - low <= 2.01 * math.pi else (middle - math.pi, middle + math.pi)
 
     def _crossed(self, names: Sequence[str], muscles: Sequence[str]) -> dict[str, tuple[int, ...]]:

@@ -8,6 +8,7 @@ from pydantic import Field
 from scipy.optimize import brentq
 
 from controllerd.compiled import Array
+from controllerd.hal.cue import minimum_jerk
 from controllerd.protocols.phases.base import Count, Phase, Seconds, Site, Trial, cue
 
 GRACE_S = 0.4
@@ -78,7 +79,7 @@ class Reaching(Phase):
     def trials(self, site: Site, rng: np.random.Generator) -> Iterator[Trial]:
         centre, radius = site.box.mean(axis=0), self.target_cm / 100
         short = min(self.target_cm / self.distance_cm, 0.5)
-        arrives = brentq(lambda s: s**3 * (10 - 15 * s + 6 * s**2) - (1 - short), 0, 1)
+        arrives = brentq(lambda s: minimum_jerk(s) - (1 - short), 0, 1)
         move_s = self.time_s / arrives
         for turn in range(self.epochs * self.repeats):
             catch = rng.integers(self.directions) if self.catch_mode else -1

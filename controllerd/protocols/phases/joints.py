@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from controllerd.errors import BadInput, listed, suggest
+from controllerd.hal.cue import PEAK_OVER_MEAN_SPEED
 from controllerd.protocols.phases.base import Count, Load, Phase, Seconds, Site, Trial, cue
 from controllerd.settings import Positive
-from controllerd.simulation.tasks import PEAK_OVER_MEAN_SPEED
 
 Few = Annotated[list[Positive], Field(min_length=1, max_length=10)]
 
@@ -35,10 +35,8 @@ class Tracking(Phase):
         for load_kg, speed in itertools.product(self.loads_kg, self.speeds_deg_s):
             for amplitude in rng.permutation(self.amplitudes_deg * self.repeats).tolist():
                 top = low + math.radians(amplitude) * np.equal(site.joints, self.joint)
-                seconds, ends = (
-                    PEAK_OVER_MEAN_SPEED * amplitude / speed,
-                    [low.tolist(), top.tolist()],
-                )
+                seconds = PEAK_OVER_MEAN_SPEED * amplitude / speed
+                ends = [low.tolist(), top.tolist()]
                 up = cue("track", "Follow up", seconds, path=ends, step="flex")
                 down = cue("track", "Follow down", seconds, path=ends[::-1], step="extend")
                 condition = {"amplitude_deg": amplitude, "speed_deg_s": speed, "load_kg": load_kg}
