@@ -3,10 +3,13 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 KERNELS := $(shell grep -rl --include='*.py' '^@\(kernel\|summing_kernel\|without_gil\)' controllerd drivers)
 
-.PHONY: demo test bench soak pictures lint wheel-check install
+.PHONY: demo dashboard test bench soak pictures lint wheel-check install
 
 demo: install
 	$(BIN)/controllerd demo
+
+dashboard: install .venv/has-monitor
+	$(BIN)/controllerd demo --monitor
 
 test: install .venv/has-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal --durations 5

@@ -90,6 +90,24 @@ def test_calibration_goes_from_no_model_to_assistance(lab):
     assert exoskeleton.rig.faults == []
 
 
+@pytest.mark.parametrize("name", ["exoskeleton", "exosuit"])
+def test_calibration_trips_nothing_from_a_raised_arm_or_if_paused_in_mid_push(lab, name):
+    person = lab(name, calibrated=False)
+    person.rig.run(2)
+    assert person.rig.controller.signals["angle"].max() > 0.8
+
+    def pause():
+        person.rig.run(1)
+        operator.orders.put("pause")
+
+    operator = Scripted(
+        ("as hard as", pause), ("paused", lambda: person.rig.run(2)), ("paused", "abort")
+    )
+    with pytest.raises(Failure, match=r"aborted \(paused"):
+        person.run("calibration", {"phases.rest.duration_s": 0.2}, operator)
+    assert person.rig.faults == []
+
+
 def test_the_best_of_a_hundred_splines_beats_nearly_all_others(lab):
     plan = lab("exoskeleton").plan("calibration", {"phases.tracking.paths": 2})
     rng, (low, high) = np.random.default_rng(5), plan.site.box

@@ -1,5 +1,6 @@
 """The wearer and the plant together, with the truth that no sensor gives."""
 
+import itertools
 import math
 from typing import Any
 
@@ -21,6 +22,7 @@ from controllerd.simulation.wearer import Wearer
 SENSOR_RATE_HZ = 1000
 STIFF_TONE = 0.35
 NOISE_BLOCK = 16
+LET_GO_S, GO_HOME_S = 0.6, 1.5
 
 # Of the totals. Each muscle's squared activation follows these.
 STEPS, WORK, SQUARED_ERROR, PLANNED, SQUARED_PLAN, MUSCLES = 0, 1, 2, 4, 6, 8
@@ -64,9 +66,10 @@ class World:
     def show(self, cue: Cue, targets: Array) -> None:
         """The wearer does as the cue asks. For an MVC, someone holds their arm still."""
         robot = self.robot
-        robot.clamp(cue.kind == "mvc")
-        if cue.kind == "end" or self.scene.wearer == "limp":
+        if self.scene.wearer == "limp":
             task = self._own_task()
+        elif cue.kind == "end":
+            task = itertools.chain([tasks.Move(robot.home, GO_HOME_S)], self._own_task())
         elif len(targets):
             task = tasks.follow(targets, robot.arm_pose, cue.load_kg)
         elif cue.kind == "mvc" and cue.push:
@@ -75,6 +78,10 @@ class World:
             task = tasks.push(robot.torque_for((cue.push[0], cue.push[1])))
         else:
             task = tasks.relax() if cue.kind in ("rest", "mvc") else tasks.stay(cue.load_kg)
+        if cue.kind == "mvc":
+            robot.clamp(True)
+        elif robot.is_clamped:
+            task = self._after_letting_go(task)
         self.wearer.begin(task)
 
     def outcomes(self) -> dict[str, Any]:
@@ -93,6 +100,12 @@ class World:
             "tracking_r2": float(1 - error.sum() / spread) if spread > 1e-9 else None,
             "muscles": dict(zip(ANATOMY, np.sqrt(means[MUSCLES:]).tolist(), strict=True)),
         }
+
+    def _after_letting_go(self, task: tasks.Task) -> tasks.Task:
+        """Nobody lets go of an arm that is still pushing."""
+        yield tasks.Move(None, LET_GO_S, relaxed=True)
+        self.robot.clamp(False)
+        yield from task
 
     def _own_task(self) -> tasks.Task:
         return tasks.relax() if self.scene.wearer == "limp" else self.robot.task(self._targets)

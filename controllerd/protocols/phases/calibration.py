@@ -14,11 +14,14 @@ POINT_EVERY_S = 1.25
 
 
 class Rest(Phase):
+    """The arm is lowered first: going limp with it raised would swing it past the rig's limits."""
+
     duration_s: Seconds = 10.0
 
     def trials(self, site: Site, rng: np.random.Generator) -> Iterator[Trial]:
         settle = cue("rest", "Let your arm go limp", SETTLE_S)
-        yield Trial([settle, cue("rest", "Stay relaxed", self.duration_s, step="rest")])
+        low = site.box[0].tolist() if site.centre and site.space == "angle" else site.centre
+        yield Trial([settle, cue("rest", "Stay relaxed", self.duration_s, step="rest")], low)
 
 
 class Mvc(Phase):

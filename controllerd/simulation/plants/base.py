@@ -43,7 +43,7 @@ class Plant(ABC):
 
     def clamp(self, held: bool) -> None:
         """Hold the wearer's arm still, or let it go."""
-        fixed = np.array([held or self.elbow_only, held])
+        self.is_clamped, fixed = held, np.array([held or self.elbow_only, held])
         self.limb[HELD], self.limb[SPEED, fixed] = IMMOVABLE_KG_M2 * fixed, 0.0
 
     def arm_pose(self, point: Array) -> Pair:
