@@ -1,7 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
-KERNELS := $(shell grep -rl --include='*.py' '^@\(kernel\|summing_kernel\|without_gil\)' controllerd drivers)
 
 .PHONY: demo dashboard test bench soak pictures lint wheel-check install
 
@@ -32,7 +31,7 @@ lint: install .venv/has-test .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-install: .venv/installed .venv/kernels-current
+install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -41,9 +40,4 @@ install: .venv/installed .venv/kernels-current
 
 .venv/has-%: .venv/installed
 	$(INSTALL) '.[$*]'
-	touch $@
-
-# numba's cache misses a change in a kernel that another file's kernel calls.
-.venv/kernels-current: $(KERNELS) | .venv/installed
-	find controllerd drivers -name '*.nb[ic]' -delete
 	touch $@

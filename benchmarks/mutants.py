@@ -1,6 +1,5 @@
 """Breaks each safety check in turn, in a copy of the source, and sees a test catch it."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -98,14 +97,10 @@ def main() -> None:
         )
         for file, mutants in MUTANTS.items():
             source = (path := copy / "controllerd" / file).read_text()
-            # numba's cache would hide a change in a kernel that this file's kernel calls.
-            callers = [copy / "controllerd/runtime/estimator.py"] * (file == "dsp/quality.py")
             for tests, old, new in mutants:
                 assert old in source, old
                 path.write_text(source.replace(old, new, 1))
-                list(map(os.utime, callers))
                 caught = first_failure(copy, tests)
                 broken = re.findall(r"!= '(\w+)'", new) or [old]
                 report(f"{file}, {broken[0]}", caught or "no test failed", "caught", bool(caught))
             path.write_text(source)
-            list(map(os.utime, callers))

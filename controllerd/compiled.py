@@ -1,6 +1,9 @@
 """The one way in which this project compiles a function."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,23 +16,46 @@ Records = NDArray[Any]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_imported: dict[str, int] = {}
+_offered: dict[str, int] = {}
+"""For each module with kernels: checksums of what they take from others, and of that with its own
+source."""
+
 
 def kernel(function: Function) -> Function:
     """Compile on first call and cache on disk.
 
     No fast-math: it would let the compiler drop the tests for NaN.
     """
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    return _compiled(function, error_model="numpy")
 
 
 def summing_kernel(function: Function) -> Function:
     """As `kernel`, but free to reorder its sums, which lets long ones use vector instructions."""
-    return cast(Function, numba.njit(cache=True, fastmath={"reassoc"})(function))
+    return _compiled(function, fastmath={"reassoc"})
 
 
 def without_gil(function: Function) -> Function:
     """As `kernel`, for fitting on several threads. The tick never gives the interpreter up."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy", nogil=True)(function))
+    return _compiled(function, error_model="numpy", nogil=True)
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    """numba's cache watches only a kernel's own file, so after an upgrade it could go on running
+    the old form of a check from another. A checksum of those, in the cached name, prevents that.
+    """
+    module, names = function.__module__, function.__globals__
+    if module not in _imported:
+        homes = (
+            value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+            for value in names.values()
+        )
+        constants = [value for value in names.values() if isinstance(value, (int, float))]
+        _imported[module] = zlib.crc32(repr(([_offered.get(h) for h in homes], constants)).encode())
+        source = Path(names["__file__"]).read_bytes() if "__file__" in names else b""
+        _offered[module] = zlib.crc32(source, _imported[module])
+    function.__qualname__ += f"_{_imported[module]:08x}"
+    return cast(Function, numba.njit(cache=True, **options)(function))
 
 
 def records(count: int, /, **fields: ArrayLike) -> Records:
