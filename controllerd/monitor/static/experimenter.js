@@ -70,7 +70,7 @@ function drawHealth() {
   const rows = {
     "Most late in 1 s": `${(1e6 * worst(timing, ["lateness"])).toFixed(0)} µs`,
     "Most work in 1 s": `${(1e6 * worst(timing, ["work"])).toFixed(0)} µs`,
-    "Longest gap in 30 s": `${(1e3 * worst(control, ["interval"], 30)).toFixed(0)} ms`,
+    "Worst gap in 30 s": `${(1e3 * worst(control, ["interval"], 30)).toFixed(0)} ms`,
     "Missed ticks": ticks && `${missed} (${((100 * missed) / (ticks + missed)).toFixed(2)} %)`,
     "Dropped": ticks && String(Object.values(dropped).reduce((a, b) => a + b, 0)),
     "Sensor age": control.members("age").length && `${(1e3 * worst(control, control.members("age"))).toFixed(1)} ms`,
