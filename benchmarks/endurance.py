@@ -10,6 +10,7 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import daemon, report
+from controllerd.doctor.pace import stolen_s
 from controllerd.files.session import CONTROL, Header
 from controllerd.hal.trace import Trace
 
@@ -28,7 +29,7 @@ def main() -> None:
         subprocess.Popen([sys.executable, "-c", BUSY]) as busy,
     ):
         try:
-            path = Path(folder, "long.xdf")
+            path, stolen = Path(folder, "long.xdf"), stolen_s()
             with daemon(60 * MINUTES, record=path) as running:
                 process, sizes = psutil.Process(running.process.pid), []
                 for _ in range(2 * MINUTES - 1):
@@ -65,3 +66,4 @@ def main() -> None:
         summary["state"] == "active",
     )
     print(f"     lateness in µs: {summary['lateness_us']}")
+    print(f"     the hypervisor took {stolen_s() - stolen:.0f} s of the cores' time")

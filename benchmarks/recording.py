@@ -1,48 +1,55 @@
 """What recording costs the loop, and how fast recordings and text files are read."""
 
+import itertools
 import json
 import os
 import subprocess
 import tempfile
 import time
 import timeit
+from contextlib import nullcontext
 from pathlib import Path
 from statistics import median
 
 import numpy as np
+import pylsl
 
 from benchmarks.harness import CONTROLLERD, daemon, report, sixteen_channels
 from controllerd.files import xdf_chunks as xdf
 from controllerd.files.session import load_session
 from controllerd.files.trial import Trial
+from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.protocols.simulated_rig import SimulatedRig
+from controllerd.remote import Daemon
 from controllerd.runtime.profile_file import load_profile
 
-ROUNDS, SECONDS, PIECE_S = 4, 6, 60
+ROUNDS, SECONDS, PIECE_S = 20, 2, 60
 
 
 def cost(folder: Path) -> None:
-    runs: dict[bool, list[tuple[float, int]]] = {False: [], True: []}
-    for n in range(ROUNDS):
-        for recorded, kept in runs.items():
-            with daemon(SECONDS, record=folder / f"{n}.xdf" if recorded else None) as running:
-                summary = running.summary()
-            kept.append((summary["compute_us"]["p50"], summary["missed"]))
-    (plain, missed), (work, also_missed) = (
-        [median(part) for part in zip(*kept, strict=True)] for kept in runs.values()
-    )
-    report(
-        "median work",
-        f"{work:.1f} µs, unrecorded {plain:.1f} µs: {work / plain:.2f}×",
-        "≤ 1.1×",
-        work <= 1.1 * plain,
-    )
-    report(
-        f"missed ticks in {SECONDS} s",
-        f"{also_missed}, unrecorded {missed}",
-        "no more",
-        also_missed <= missed,
-    )
+    """Turn about in one run, as the host's speed drifts by more than the effect."""
+    configure_lsl("machine")
+    works: dict[bool, list[float]] = {False: [], True: []}
+    missed = dict.fromkeys(works, 0)
+    with daemon(4 * ROUNDS * SECONDS + 30) as running:
+        rig = Daemon(running.socket)
+        source = rig.status()["source_id"].replace("control:", "timing:")
+        inlet = pylsl.StreamInlet(pylsl.resolve_byprop("source_id", source)[0])
+        inlet.pull_chunk(2 * SECONDS, 10**5)
+        for n, recorded in itertools.product(range(ROUNDS), works):
+            before = rig.status()["missed"]
+            with rig.recording(folder / f"{n}.xdf") if recorded else nullcontext():
+                inlet.flush()
+                time.sleep(SECONDS)
+                works[recorded].append(median(work for _, work in inlet.pull_chunk(0, 10**4)[0]))
+            missed[recorded] += rig.status()["missed"] - before
+        inlet.close_stream()
+    ratio = median(np.divide(works[True], works[False]))
+    result = f"{ratio:.2f}× the {1e6 * median(works[False]):.0f} µs of unrecorded ticks"
+    report("median work", result, "≤ 1.1×", ratio <= 1.1)
+    measure = f"missed ticks in {ROUNDS} recordings of {SECONDS} s, with their starts and stops"
+    result = f"{missed[True]}, unrecorded {missed[False]}"
+    report(measure, result, "no more", missed[True] <= missed[False])
 
 
 def timed(*arguments: object) -> tuple[float, float]:
