@@ -31,12 +31,12 @@ function input({ name, value, choices }, mode) {
 
 on("status", (status) => {
   const { modes = [], fields = [], mode, recording } = status;
-  if (shownModes !== (shownModes = JSON.stringify([modes, mode])) && !status.unreachable) {
-    $("modes").replaceChildren(...modes.map((name) => element("button", {
-      className: name === mode ? "chosen" : "",
-      onclick: () => command("mode", { name }),
-    }, name)));
+  // The buttons outlive a change of mode: one that is replaced while pressed loses the click.
+  if (!status.unreachable && shownModes !== (shownModes = JSON.stringify(modes))) {
+    const button = (name) => element("button", { onclick: () => command("mode", { name }) }, name);
+    $("modes").replaceChildren(...modes.map(button));
   }
+  for (const button of $("modes").children) button.classList.toggle("chosen", button.textContent === mode);
   if (shownFields !== (shownFields = JSON.stringify([fields, mode]))) {
     $("fields").replaceChildren(...fields.map((field) => element("label", { title: field.about },
       element("span", {}, field.label, element("small", {}, [field.unit, field.bounds].filter(Boolean).join(" · "))),
