@@ -16,6 +16,7 @@ from scipy.io import loadmat
 
 from controllerd import __version__
 from controllerd.analysis.differences import Differences
+from controllerd.cli.replay import LAST_BITS
 from controllerd.errors import BadInput, Failure
 from controllerd.files.session import load_session
 from controllerd.hal.lsl_scope import MACHINE_SCOPE
@@ -171,12 +172,15 @@ def test_replay_is_exact_from_the_middle_of_every_mode(name, models, tmp_path):
         assert replayed(path).items() >= {"ticks": 100, "mismatches": 0}.items(), mode
 
 
-def test_replay_notices_one_changed_bit(eventful, tmp_path):
+@pytest.mark.parametrize(("byte", "note"), [(6, None), (2, LAST_BITS)])
+def test_replay_notices_one_changed_bit(eventful, tmp_path, byte, note):
     data, session = bytearray(eventful.read_bytes()), load_session(eventful)
-    data[data.index(session.emg.values[500, 3].tobytes()) + 4] ^= 1
+    data[data.index(session.emg.values[500, 3].tobytes()) + byte] ^= 1
     (tmp_path / "changed.xdf").write_bytes(data)
     result = cli("replay", tmp_path / "changed.xdf", "--json")
-    assert result.code == 1 and json.loads(result.out)["first_mismatch"]["signal"].startswith("env")
+    summary = json.loads(result.out)
+    assert result.code == 1 and summary["first_mismatch"]["signal"].startswith("env")
+    assert summary.get("note") == note
 
 
 def test_another_gain_or_model_shows_how_the_commands_would_differ(eventful, model, tmp_path):
@@ -200,9 +204,9 @@ def test_a_file_cut_anywhere_gives_only_true_samples(tmp_path_factory, share):
     data, path = STORED.read_bytes(), tmp_path_factory.mktemp("cut") / "cut.xdf"
     path.write_bytes(data[: round(share * len(data))])
     result = cli("replay", path, "--json")
-    assert result.code == 2 or json.loads(result.out)["mismatches"] == 0
+    assert result.code in (0, 2) or json.loads(result.out)["note"] == LAST_BITS
     with warnings.catch_warnings(action="ignore"):
-        part = load_session(path).control.values if result.code == 0 else np.empty((0, 0))
+        part = load_session(path).control.values if result.code != 2 else np.empty((0, 0))
     np.testing.assert_array_equal(
         part, load_session(STORED).control.values[: len(part), : part.shape[1]]
     )

@@ -6,10 +6,13 @@ import numpy as np
 
 from controllerd.hal.trace import Trace
 
+ROUNDING = 1e-9
+
 
 class Differences:
     def __init__(self) -> None:
         self._ticks = self._mismatches = 0
+        self.only_rounding = True
         self._first: dict[str, Any] | None = None
         self._commands: dict[str, list[float]] = {}
 
@@ -22,6 +25,8 @@ class Differences:
         differs = now.view(np.int64) != np.ascontiguousarray(recorded.values).view(np.int64)
         self._ticks += len(now)
         self._mismatches += int(differs.any(axis=1).sum())
+        then, again = recorded.values[differs], now[differs]
+        self.only_rounding &= np.allclose(again, then, ROUNDING, ROUNDING, equal_nan=True)
         if self._first is None and differs.any():
             row, column = np.argwhere(differs)[0]
             self._first = {"tick": int(recorded["tick"][row]), "signal": names[column]}

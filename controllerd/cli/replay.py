@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from controllerd.hal.trace import Trace
 
 OPEN_LOOP = "this is open loop: the wearer and the robot would have moved differently in answer"
+LAST_BITS = "only the last digits differ, as they may on another kind of processor or library"
 
 
 @click.command("replay")
@@ -53,6 +54,8 @@ def command(
     summary, open_loop = differences.summary(), bool(model or changes)
     if open_loop:
         summary |= {"refused_modes": replay.refused, "note": OPEN_LOOP}
+    elif summary["mismatches"] and differences.only_rounding:
+        summary["note"] = LAST_BITS
     elif not (as_json or summary["mismatches"]):
         summary = {key: summary[key] for key in ("ticks", "mismatches")}
     options.show(summary | {"open_loop": open_loop} if as_json else summary, as_json)
