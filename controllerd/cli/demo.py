@@ -78,6 +78,7 @@ def command(rig: str, monitor: bool, port: int | None, as_json: bool) -> None:
                 demo.watch(SETTLE_S, draw)
                 efforts[mode] = at_a_glance(demo.watch(seconds, draw))
                 if fault := demo.send("status")["fault"]:
+                    demo.look_away()
                     raise Failure(f"the demo was cut short ({fault}); is this machine overloaded?")
             summary = demo.finish()
 

@@ -25,6 +25,7 @@ from controllerd.runtime.profile_file import load_profile
 
 PATIENCE_S = 60
 FRAME_S = 0.1
+STALL_MS = 1000
 
 
 class LiveDemo:
@@ -89,15 +90,21 @@ class LiveDemo:
 def live_demo(name: str, model: Path, longest_s: float) -> Iterator[LiveDemo]:
     """Its socket and log go beside `model`. It ends by itself, should the demo be killed."""
     configure_lsl("machine")
-    source, folder = f"demo-{os.getpid()}", model.parent
+    folder = model.parent
+    changes: dict[str, Any] = {"lsl.source": f"demo-{os.getpid()}"}
+    # Nobody is strapped to this robot, so a busy laptop's stalls are only counted.
+    changes |= {"safety.max_stall_ms": STALL_MS, "emg.max_age_ms": STALL_MS}
+    for key, device in load_profile(name).stand_in.devices.items():
+        if device.driver == "sim":
+            changes[f"simulation.devices.{key}.timeout_ms"] = STALL_MS
     command = [sys.executable, "-m", "controllerd", "run", name, "--sim", "--json"]
     command += ["--model", str(model), "--socket", str(folder / "socket")]
-    command += ["--set", f"lsl.source={source}", "--duration", str(longest_s)]
+    command += ["--duration", str(longest_s), *(f"--set={k}={v}" for k, v in changes.items())]
     with (
         (folder / "log").open("w") as log,
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as process,
     ):
         try:
-            yield LiveDemo(load_profile(name, {"lsl.source": source}), process, folder)
+            yield LiveDemo(load_profile(name, changes), process, folder)
         finally:
             process.terminate()
