@@ -11,7 +11,8 @@ dashboard: install .venv/has-monitor
 	$(BIN)/controllerd demo --monitor
 
 test: install .venv/has-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal --durations 5
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+		$(BIN)/pytest --numprocesses 3 --dist worksteal --durations 5
 
 bench: install .venv/has-test
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -40,7 +40,7 @@ def main() -> None:
         rig = Daemon(running.socket)
         alone = [stretch(rig) for _ in range(ALONE_S // STRETCH_S)]
         with monitor("--socket", running.socket) as served, chromium() as browser:
-            page = open_page(browser, served["url"])
+            page = open_page(browser, served["url"], slowly=False)
             time.sleep(WARM_UP_S)
             first = megabytes(page, served["pid"])
             for _ in range(60 * MINUTES // STRETCH_S):

@@ -12,6 +12,8 @@ from support import CONTROLLERD
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 OFF_LINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 OFF_LINE += ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+# With no graphics card, drawing at full rate takes a core from the other tests.
+FEW_FRAMES = "requestAnimationFrame = (draw) => setTimeout(() => draw(performance.now()), 200)"
 
 
 @contextlib.contextmanager
@@ -37,8 +39,10 @@ def chromium():
             browser.close()
 
 
-def open_page(browser, url, width=1366, height=768):
+def open_page(browser, url, width=1366, height=768, slowly=True):
     page = browser.new_page(viewport={"width": width, "height": height})
+    if slowly:
+        page.add_init_script(FEW_FRAMES)
     page.errors = []
     page.on("pageerror", lambda error: page.errors.append(str(error)))
     page.on(

@@ -26,7 +26,8 @@ from controllerd.runtime.profile_file import load_profile
 CONTROLLERD = str(Path(sys.executable).with_name("controllerd"))
 PATIENCE_S = 90
 # A busy test machine must not look like a broken rig.
-TOLERANT = ("safety.max_stall_ms=1000", "loop.priority=0")
+TOLERANT = ("safety.max_stall_ms=1000", "emg.max_age_ms=1000", "loop.priority=0")
+TOLERANT += ("loop.spin_us=0",)  # and the other tests need the time
 
 
 def cli(*arguments):

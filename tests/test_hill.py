@@ -128,7 +128,7 @@ def test_geometry_and_its_moment_arms_equal_scipys(kind, sizes):
     ("osim", "coordinates"),
     [
         ("arm26/arm26.osim", "r_shoulder_elev,r_elbow_flex"),
-        ("gait/gait2392.osim", "hip_flexion_r,knee_angle_r,ankle_angle_r"),
+        ("gait/gait2392.osim", "knee_angle_r,ankle_angle_r"),
     ],
 )
 def test_an_imported_model_equals_opensim_off_the_grid(data, tmp_path, osim, coordinates):

@@ -79,11 +79,11 @@ def test_the_end_of_a_recording_is_stale_emg_if_the_run_goes_on(model, model_fil
     columns = dict(zip(model.muscle_names, noise, strict=True))
     trial = write_csv(tmp_path / "trial.csv", time=np.arange(4000) / 2000, **columns)
     arguments = ("--sim", "--play", trial, "--model", model_file, "--mode", "assist")
-    with LiveDaemon("exoskeleton", *arguments, "--duration", 3) as daemon:
+    with LiveDaemon("exoskeleton", *arguments, "--duration", 4) as daemon:
         summary = daemon.summary()
     assert (summary["state"], summary["mode"]) == ("degraded", "transparent")
     assert summary["fault"].startswith("emg_stale")
-    assert 3000 <= summary["ticks"] + summary["missed"] <= 4000
+    assert 4000 <= summary["ticks"] + summary["missed"] <= 5000
 
 
 def test_columns_that_are_not_the_rigs_are_never_guessed(model_file, tmp_path):

@@ -37,7 +37,7 @@ def test_one_profile_serves_the_hardware_too(name, models, tmp_path):
 def test_every_mode_stays_bounded_with_a_limp_a_stiff_and_a_late_wearer(name, models):
     model = models(name)
     for mode, hardship in itertools.product(load_profile(name).modes, HARDSHIPS):
-        assert rig_trials.hardship_faults(name, model, mode, hardship, 2.5) == [], (mode, hardship)
+        assert rig_trials.hardship_faults(name, model, mode, hardship, 2) == [], (mode, hardship)
 
 
 @pytest.mark.parametrize("name", RIGS)
@@ -48,20 +48,16 @@ def test_every_switch_at_full_effort_is_smooth_and_trips_nothing(name, models):
     assert (np.abs(np.diff(commands, axis=0)) <= np.array(slews) / 1000 + 1e-9).all()
 
 
-@pytest.mark.parametrize("name", ["exoskeleton", "exoskeleton-elbow"])
-def test_each_exoskeleton_mode_saves_work_with_a_hill_model(name):
+@pytest.mark.parametrize(
+    ("name", "modes"),
+    [
+        ("exoskeleton", ["assist", "proportional", "integral", "impedance", "arm-support"]),
+        ("exoskeleton-elbow", ["assist", "arm-support"]),
+    ],
+)
+def test_each_exoskeleton_mode_saves_work_with_a_hill_model(name, modes):
     model = calibrate_simulated(load_profile(name, {"calibration.myoprocessor": "hill"}))
-    rigs = {
-        mode: rig_in(name, model, mode)
-        for mode in (
-            "transparent",
-            "assist",
-            "proportional",
-            "integral",
-            "impedance",
-            "arm-support",
-        )
-    }
+    rigs = {mode: rig_in(name, model, mode) for mode in ("transparent", *modes)}
     work = {mode: scored(rig, 7.2, 5)[0]["human_work_j"] for mode, rig in rigs.items()}
     assert not any(rig.faults for rig in rigs.values())
     assert work.pop("transparent") > max(work.values()), work

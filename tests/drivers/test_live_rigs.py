@@ -10,7 +10,7 @@ from emulators.ethercat_slave import DRIFT
 from emulators.nidaq import Card, Manipulandum
 from support import TOLERANT, LiveDaemon, pull, refused, wait_for
 
-SLOW = (*TOLERANT, "safety.max_sensor_age_ms=500", "emg.max_age_ms=1000")
+SLOW = (*TOLERANT, "safety.max_sensor_age_ms=500")
 SLOW_BUS = (*SLOW, "devices.bus.watchdog_ms=1000", "devices.bus.max_lost_frames=500")
 NOISE = ('emg.muscles=["a"]', "devices.noise.driver=noise")
 DUTY = "kind = 'duty'\nmax_duty = 0.5\nmax_slew_per_s = 5\ncontinuous_duty = 1\nthermal_time_s = 9"
@@ -23,12 +23,12 @@ def test_emg_assistance_reaches_the_drives_through_real_pysoem_and_nidaqmx(netwo
         newest = bus.shared["emg_count"] - np.arange(len(numbers), 0, -1)
         return 1000 * bus.shared["emg"][newest % EMG_ROWS].T
 
-    def cycle_of(mode):
+    def holding_in(mode):
         daemon.send("mode", name=mode)
-        daemon.wait_ticks(500)
+        daemon.wait_ticks(1500)
         control, targets = daemon.inlet("control"), []
         labels = control.info().get_channel_labels()
-        goal = bus.shared["frames"] + 7200
+        goal = bus.shared["frames"] + 2000
         while bus.shared["frames"] < goal:
             if rows := control.pull_chunk(0.02)[0]:
                 sample = dict(zip(labels, rows[-1], strict=True))
@@ -38,11 +38,12 @@ def test_emg_assistance_reaches_the_drives_through_real_pysoem_and_nidaqmx(netwo
         return np.transpose(targets)
 
     with Bus(wearer=True) as bus, Card(amplified_emg) as card:
-        changes = (*SLOW_BUS, f"devices.daq.grpc={card.address}")
+        # Force feedback needs its ticks: missing half of them, it rings and rightly trips.
+        changes = (*SLOW_BUS, "loop.priority=60", f"devices.daq.grpc={card.address}")
         with LiveDaemon("exoskeleton", "--model", model_file, changes=changes) as daemon:
             daemon.wait_ticks(1500)
             assert not any(bus.applied().values())
-            (idle_help, unaided), (helped, aided) = cycle_of("transparent"), cycle_of("assist")
+            (idle_help, unaided), (helped, aided) = holding_in("transparent"), holding_in("assist")
     assert abs(idle_help.mean()) < 1
     assert helped.mean() == pytest.approx(0.65 * aided.mean(), rel=0.3)
     assert aided.mean() < 0.8 * unaided.mean()

@@ -39,7 +39,7 @@ def test_a_bridge_carries_emg_to_a_daemon_and_outlives_its_device():
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as bridge:
             try:
                 assert "controllerd-bridge-trigno.emg" in bridge.stderr.readline()
-                changes = (*TOLERANT, "emg.max_age_ms=1000", 'emg.muscles=["triceps"]')
+                changes = (*TOLERANT, 'emg.muscles=["triceps"]')
                 changes += (
                     "devices.emg.name=controllerd-bridge-trigno.emg",
                     "devices.emg.wait_s=20",

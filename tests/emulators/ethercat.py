@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import itertools
 import math
 import os
 import select
@@ -61,7 +62,10 @@ def private_network():
 
 
 class Bus(Stand):
-    """With `wearer`, the simulated person and robot are behind the slaves, a step a frame."""
+    """With `wearer`, the simulated person and robot are behind the slaves, a step a frame.
+
+    They hold a load still: on a busy machine, frames come unevenly and a moving arm would jolt.
+    """
 
     readings = {"encoder.shoulder": 0.5, "encoder.elbow": 1.0, "force.x": 3.0, "force.z": -4.0}
     commands = {"command.shoulder": 10.0, "command.elbow": -6.0}
@@ -162,9 +166,11 @@ def main(path, wearer=None):
     if wearer:
         from controllerd.runtime.profile_file import load_profile
         from controllerd.simulation.scene import Scene
+        from controllerd.simulation.tasks import Move
         from controllerd.simulation.world import World
 
         world = World(Scene(), load_profile("exoskeleton").rig(PROFILE["emg"]["muscles"]))
+        world.wearer.begin(itertools.repeat(Move((0.8, 0.9), 1.3, 1.0, load_kg=1.5)))
         world.advance()
     # Hardware is never descheduled. On the daemon's core, this at least stalls only when that does.
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
