@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from benchmarks.harness import daemon, report, sixteen_channels
+from benchmarks.harness import PATIENT, daemon, report, sixteen_channels
 from browser import chromium, monitor, open_page
 from controllerd.doctor.pace import stolen_s
 from controllerd.remote import Daemon
@@ -35,7 +35,7 @@ def megabytes(page: Any, monitor_pid: int) -> np.ndarray:
 def main() -> None:
     change, model = sixteen_channels()
     seconds, rates, ages, watched = 60 * MINUTES + ALONE_S + WARM_UP_S + 60, [], [], []
-    with daemon(seconds, change, "safety.max_stall_ms=1000", person=model) as running:
+    with daemon(seconds, change, *PATIENT, person=model) as running:
         time.sleep(2)
         rig = Daemon(running.socket)
         alone = [stretch(rig) for _ in range(ALONE_S // STRETCH_S)]

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.harness import daemon, report
+from benchmarks.harness import PATIENT, daemon, report
 from controllerd.doctor.pace import stolen_s
 from controllerd.files.session import CONTROL, Header
 from controllerd.hal.trace import Trace
@@ -30,7 +30,7 @@ def main() -> None:
     ):
         try:
             path, stolen = Path(folder, "long.xdf"), stolen_s()
-            with daemon(60 * MINUTES, record=path) as running:
+            with daemon(60 * MINUTES, *PATIENT, record=path) as running:
                 process, sizes = psutil.Process(running.process.pid), []
                 for _ in range(2 * MINUTES - 1):
                     time.sleep(30)
