@@ -111,7 +111,8 @@ def test_an_experimenters_day(model_file, tmp_path):
 def test_a_calibration_from_the_page_with_the_participants_screen(tmp_path, model_files):
     (tmp_path / "quick.toml").write_text(QUICK)
     rig = "exoskeleton-elbow"
-    changes = (*TOLERANT, f"recording.folder={tmp_path}", "calibration.myoprocessor=linear")
+    kind = "proportional"  # its signs are fixed, so even 8 s of data cannot make it unsafe
+    changes = (*TOLERANT, f"recording.folder={tmp_path}", f"calibration.myoprocessor={kind}")
     with (
         monitor("--protocol", tmp_path / "quick.toml", "--source", "nobody") as served,
         LiveDaemon(rig, "--sim", "--model", model_files(rig), changes=changes) as daemon,
@@ -132,7 +133,7 @@ def test_a_calibration_from_the_page_with_the_participants_screen(tmp_path, mode
         expect(page.locator("#fit")).to_contain_text(re.compile(r"elbow: error [\d.]+ %"))
         assert daemon.send("status")["model"] == "nlmap"
         page.click("text=Load model")
-        daemon.wait_for(model="linear")
+        daemon.wait_for(model=kind)
         assert b'"answer": 4' in next(tmp_path.glob("*.xdf")).read_bytes()
         assert page.errors == screen.errors == []
 

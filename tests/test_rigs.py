@@ -60,6 +60,7 @@ def test_each_exoskeleton_mode_saves_work_with_a_hill_model(name, modes):
     rigs = {mode: rig_in(name, model, mode) for mode in ("transparent", *modes)}
     work = {mode: scored(rig, 7.2, 5)[0]["human_work_j"] for mode, rig in rigs.items()}
     assert not any(rig.faults for rig in rigs.values())
+    assert rigs["transparent"].watch(2)[0]["muscle_force"].max() > 20
     assert work.pop("transparent") > max(work.values()), work
 
 
