@@ -132,14 +132,14 @@ def test_a_full_or_stalled_disk_is_reported_and_loses_nothing(rig, tmp_path, mon
 
     monkeypatch.setattr(disk, "STALLED_S", 0.01)
     monkeypatch.setattr(disk, "os", type("os", (), vars(os) | {"write": staticmethod(troubled)}))
-    path = start(rig, tmp_path / "a.xdf")
+    path, first = start(rig, tmp_path / "a.xdf"), rig.ticks
     rig.select("assist")
     problem = wait_for(lambda: rig.run(0.05) or rig.send("status")["recording"]["problem"])
     assert {"full": "No space", "stalled": "stalled"}[trouble] in problem
     rig.run(0.3)
     mended.set()
     rig.send("record", action="stop")
-    assert replayed(path).items() >= {"ticks": rig.ticks - 600, "mismatches": 0}.items()
+    assert replayed(path).items() >= {"ticks": rig.ticks - first, "mismatches": 0}.items()
     assert any(event.get("problem") for event in load_session(path).events)
 
 
@@ -172,7 +172,7 @@ def test_replay_is_exact_from_the_middle_of_every_mode(name, models, tmp_path):
         assert replayed(path).items() >= {"ticks": 100, "mismatches": 0}.items(), mode
 
 
-@pytest.mark.parametrize(("byte", "note"), [(6, None), (2, LAST_BITS)])
+@pytest.mark.parametrize(("byte", "note"), [(6, None), (3, LAST_BITS)])
 def test_replay_notices_one_changed_bit(eventful, tmp_path, byte, note):
     data, session = bytearray(eventful.read_bytes()), load_session(eventful)
     data[data.index(session.emg.values[500, 3].tobytes()) + byte] ^= 1

@@ -20,6 +20,7 @@ from controllerd.runtime.tick import Controller
 from controllerd.safety.state_machine import Alarm, State
 from controllerd.settings import validated
 
+MOMENT_S = 1e-4
 MAX_MARK = 1000
 MAX_FADING = 2
 MAX_LOAD_MB = 2
@@ -156,6 +157,8 @@ class Commands:
         if action == "start":
             async with self._change():
                 recorder = await self.offload(self.recordings.prepare, path and Path(path), label)
+                # A sleep ends just after a tick, which leaves the snapshot most of a period.
+                await self.sleep(MOMENT_S)
                 while self._supervisor.crossfade.outgoing:  # a replay cannot begin inside a fade
                     await self.sleep(RECHECK_S)
                 self.recordings.begin(recorder)
