@@ -58,6 +58,9 @@ class Terminal(Operator):
             self.tell(line)
         self._last = line
 
+    def clear(self) -> None:
+        self._live.update("", refresh=True)
+
     def tell(self, news: str) -> None:
         self._console.print(Text(printable(news)), soft_wrap=True)
 

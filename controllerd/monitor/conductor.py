@@ -35,6 +35,9 @@ class PageOperator(Operator):
     def show(self, progress: dict[str, Any]) -> None:
         self.update(progress={key: value for key, value in progress.items() if key != "left_s"})
 
+    def clear(self) -> None:
+        self.update(progress={})
+
     def tell(self, news: str) -> None:
         self.update(news=news)
 

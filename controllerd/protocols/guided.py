@@ -62,6 +62,7 @@ def conduct(
     try:
         send("note", event="result", details=summary)
         runner.run()
+        operator.clear()
         done = [runner.done[index] for index in sorted(runner.done)]
         if posing:
             summary["geometry"] = _geometry(plan.site, done)

@@ -23,6 +23,9 @@ class Operator:
     def show(self, progress: dict[str, Any]) -> None:
         """Often: `trial`, `trials`, `phase`, `mode`, `prompt`, `left_s`, `waiting`."""
 
+    def clear(self) -> None:
+        """The trials are over, so the last one's prompt goes."""
+
     def tell(self, news: str) -> None:
         pass
 
