@@ -26,7 +26,7 @@ pictures: install .venv/has-test
 wheel-check:
 	PYTHON=$(PYTHON) .ci/wheel-check
 
-lint: install .venv/has-test .venv/has-lint
+lint: install .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -38,6 +38,10 @@ install: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(INSTALL) .
 	touch $@
+
+.venv/has-lint: .venv/installed
+	$(INSTALL) '.[test,lint]'
+	touch $@ .venv/has-test
 
 .venv/has-%: .venv/installed
 	$(INSTALL) '.[$*]'

@@ -22,8 +22,11 @@ from controllerd.runtime.profile_file import load_profile
 DATA = Path(os.environ.get("CONTROLLERD_TEST_DATA", "../shared/data"))
 CONTROLLERD = str(Path(sys.executable).with_name("controllerd"))
 # For the long runs: a shared host's stalls are then counted, and do not end the assistance.
-PATIENT = ("safety.max_stall_ms=1000", "emg.max_age_ms=1000")
-PATIENT += ("simulation.devices.sim.timeout_ms=1000",)
+PATIENT = (
+    "safety.max_stall_ms=1000",
+    "emg.max_age_ms=1000",
+    "simulation.devices.sim.timeout_ms=1000",
+)
 
 
 @dataclass
