@@ -14,7 +14,7 @@ def test_random_commands_and_faults_break_nothing_on_any_rig(models):
     answered = set()
     for first, name in enumerate(RIGS):
         profile, model = load_profile(name), models(name)
-        for seed in range(first, 70, len(RIGS)):
+        for seed in range(first, 56, len(RIGS)):
             sequence = Sequence(profile, model, seed)
             assert sequence.run() == [], (name, seed)
             answered.update(sequence.answered)

@@ -48,6 +48,7 @@ def test_an_experimenters_day(model_file, tmp_path):
         expect(page.locator("#view-only")).to_contain_text("no control socket")
         with LiveDaemon(*arguments, changes=changes) as daemon:
             expect(state).to_have_text("idle")
+            daemon.wait_ticks(600)  # until the EMG has settled, `assist` is refused
             page.click('#modes >> text="unruly"')  # a lab's own law
             expect(page.locator("#fields")).to_contain_text("torqueN·m")
             page.click('#modes >> text="assist"')
