@@ -243,7 +243,7 @@ def test_a_model_that_could_run_away_is_refused_for_assistance_unless_overridden
     )
 
 
-@pytest.mark.parametrize("kind", ["synergy", "proportional", "dynamic"])
+@pytest.mark.parametrize("kind", ["synergy", "proportional", "dynamic", "hill"])
 def test_each_kind_assists_in_the_closed_loop(kind):
     profile = load_profile("exoskeleton", {"calibration.myoprocessor": kind})
     rig = SimulatedRig(profile, calibrate_simulated(profile))
@@ -251,6 +251,7 @@ def test_each_kind_assists_in_the_closed_loop(kind):
     rig.run(2.2)  # the arm is up
     signals = rig.controller.signals
     assert rig.faults == [] and signals["interaction.shoulder"] > 1.5
+    assert kind != "hill" or signals["muscle_force.deltoid_anterior"] > 20
 
 
 @pytest.mark.parametrize(
