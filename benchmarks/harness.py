@@ -15,6 +15,7 @@ from statistics import mean
 from typing import Any
 
 from controllerd.myoprocessors.model import Model
+from controllerd.protocols.demo import patience
 from controllerd.protocols.self_calibration import calibrate_simulated
 from controllerd.protocols.simulated_rig import with_simulator
 from controllerd.runtime.profile_file import load_profile
@@ -22,11 +23,7 @@ from controllerd.runtime.profile_file import load_profile
 DATA = Path(os.environ.get("CONTROLLERD_TEST_DATA", "../shared/data"))
 CONTROLLERD = str(Path(sys.executable).with_name("controllerd"))
 # For the long runs: a shared host's stalls are then counted, and do not end the assistance.
-PATIENT = (
-    "safety.max_stall_ms=1000",
-    "emg.max_age_ms=1000",
-    "simulation.devices.sim.timeout_ms=1000",
-)
+PATIENT = tuple(f"{key}={value}" for key, value in patience("exoskeleton").items())
 
 
 @dataclass

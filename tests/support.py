@@ -20,14 +20,14 @@ import pylsl
 from controllerd import client
 from controllerd.cli import main
 from controllerd.errors import Failure
+from controllerd.protocols.demo import patience
 from controllerd.runtime.assembly import assemble, make_drivers, rig_of
 from controllerd.runtime.profile_file import load_profile
 
 CONTROLLERD = str(Path(sys.executable).with_name("controllerd"))
 PATIENCE_S = 90
-# A busy test machine must not look like a broken rig.
-TOLERANT = ("safety.max_stall_ms=1000", "emg.max_age_ms=1000", "loop.priority=0")
-TOLERANT += ("loop.spin_us=0",)  # and the other tests need the time
+# A busy test machine must not look like a broken rig, and the other tests need the time.
+TOLERANT = {"loop.priority": 0, "loop.spin_us": 0}
 
 
 def cli(*arguments):
@@ -73,10 +73,15 @@ def write_csv(path, **columns):
 
 
 class LiveDaemon(contextlib.AbstractContextManager):
-    def __init__(self, *arguments, changes=TOLERANT, stderr=None):
+    def __init__(self, *arguments, changes=(), stderr=None):
         self.source, self.socket = f"test-{secrets.token_hex(6)}", os.environ["CONTROLLERD_SOCKET"]
         command = [CONTROLLERD, "run", "--json", *map(str, arguments)]
-        for change in (*changes, f"lsl.source={self.source}"):
+        tolerant = TOLERANT | patience(str(arguments[0]) if "--sim" in arguments else None)
+        for change in (
+            *(f"{k}={v}" for k, v in tolerant.items()),
+            *changes,
+            f"lsl.source={self.source}",
+        ):
             command += ["--set", change]
         self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=stderr or self._log)

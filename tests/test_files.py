@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controllerd.errors import BadInput, Failure
+from controllerd.files import xdf_chunks
 from controllerd.files.output import atomically, write_csv
 from controllerd.files.sampled import interpolated, sampled
 from controllerd.files.trial import Trial
+from controllerd.hal import Channel
 
 CLEAN = "time,biceps,triceps\n0.0,1.5,-2.25\n0.5,2.5,3e-05\n1.0,3.5,4.0\n"
 VALUES = [[1.5, -2.25], [2.5, 3e-5], [3.5, 4.0]]
@@ -133,6 +135,60 @@ def test_rounded_time_stamps_still_give_the_exact_rate(trial):
     assert volts(trial("time,x\n" + rows), "x").rate_hz == 2048
 
 
+def stamped(time, values):
+    header = xdf_chunks.stream_header(1, "emg", "EMG", [Channel("x", "V")], 1000.0, {})
+    rows = xdf_chunks.samples(1, np.column_stack([values, time]))
+    return xdf_chunks.file_header() + header + rows + xdf_chunks.same_clock(1, time[0])
+
+
+def test_samples_that_a_stream_lost_are_missing_in_their_own_places(trial):
+    taken = np.arange(9000.0)
+    lost = (abs(taken - 2000) < 100) | (abs(taken - 2500) < 150)
+    emg = volts(trial(stamped(50 + taken[~lost] / 1000, taken[~lost])), "x")
+    np.testing.assert_array_equal(emg.values.ravel(), np.where(lost, np.nan, taken))
+    np.testing.assert_allclose(emg.time, 50 + taken / 1000)
+
+
+def test_samples_that_were_only_held_up_are_not_taken_for_lost(trial):
+    time = np.arange(9000) / 1000
+    time[2000:2300] = time[2300]
+    with pytest.raises(BadInput, match=r"not evenly sampled.*'@2\.3:8\.999'"):
+        volts(trial(stamped(time, time)), "x")
+
+
+def test_a_radios_counter_shows_a_single_lost_sample(trial):
+    head = (
+        '# {"00": {"sensor": ["EMG"], "column": ["nSeq", "A1"], "sampling rate": 100, '
+        '"resolution": [4, 10], "convertedValues": 1}}\n# EndOfHeader\n'
+    )
+    rows = "".join(f"{n % 16}\t{1000 * n}\n" for n in range(90) if n not in (16, 40, 41))
+    emg = volts(trial(head + rows), "A1").values.ravel()
+    assert np.flatnonzero(emg != np.arange(90)).tolist() == [16, 40, 41]
+
+
+def test_rounded_stamps_beside_a_stated_rate_are_not_lost_samples(trial):
+    rows = "".join(f"{n / 926:.3f}\t1\n" for n in range(5000))
+    emg = volts(trial("Name\tWalk\nFrequency\t926\n\nTime,s\tx,uV\n" + rows), "x")
+    assert (emg.rate_hz, len(emg.values)) == (926, 5000)
+
+
+@pytest.mark.parametrize(
+    ("span", "rows"), [("0.5:1", slice(1, 3)), (":.5", slice(2)), ("0.2:", slice(1, 3))]
+)
+def test_a_span_after_the_name_takes_a_part(trial, span, rows):
+    untimed = trial("1.5 -2.25\n2.5 3e-5\n3.5 4\n", "plain.txt").path
+    for path, columns in ((trial(CLEAN).path, "2,3"), (untimed, "1,2")):
+        emg = volts(Trial(path.with_name(f"{path.name}@{span}"), 2), columns)
+        assert (emg.values.tolist(), emg.time.tolist()) == (VALUES[rows], [0, 0.5, 1][rows])
+
+
+def test_a_span_must_hold_samples_and_a_real_name_is_no_span(trial, tmp_path):
+    trial(CLEAN)
+    with pytest.raises(BadInput, match=r"no samples.*within 0\.000:1\.000"):
+        Trial(tmp_path / "trial.csv@5:9")
+    assert len(volts(trial(CLEAN, "trial.csv@5:9"), "biceps").values) == 3
+
+
 def test_a_truncated_file_gives_what_it_holds(trial):
     with pytest.warns(UserWarning, match="ends in mid-row"):
         assert len(volts(trial(CLEAN + "1.5,4"), "biceps").values) == 3
@@ -177,7 +233,7 @@ def test_real_files_equal_numpy(data):
     elbow = Trial(path).find("r_elbow_flex").values("rad")
     np.testing.assert_allclose(elbow, np.radians(np.loadtxt(path, skiprows=11)[:, 2]))
     abridged = Trial(data / "formats" / "vicon" / "abridged_data.csv")
-    assert [table.even_rate_hz(None) for table in abridged.tables] == [300, 100]
+    assert [table.even_rate_hz(table.time, None) for table in abridged.tables] == [300, 100]
 
 
 @given(

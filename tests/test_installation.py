@@ -82,7 +82,6 @@ def test_the_stop_hook_turns_off_a_motor_that_a_killed_daemon_left_on(tmp_path):
             "modes.transparent.command=[0.1]",
             "safety.max_sensor_age_ms=500",
         ]
-        changes += ["safety.max_stall_ms=1000", "loop.priority=0"]
         hook = (
             "service",
             "off",

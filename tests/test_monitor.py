@@ -15,7 +15,7 @@ from browser import CHROMIUM, chromium, monitor, open_page
 from controllerd.analysis.electrodes import ElectrodeCheck
 from controllerd.dsp.quality import Quality
 from controllerd.monitor.feed import extremes
-from support import TOLERANT, LiveDaemon, wait_for
+from support import LiveDaemon, wait_for
 
 needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH")
 expect.set_options(timeout=60_000)
@@ -40,7 +40,7 @@ def without_samples(route):
 
 @needs_chromium
 def test_an_experimenters_day(model_file, tmp_path):
-    changes = (*TOLERANT, "modes.unruly.torque_nm=0", f"recording.folder={tmp_path}")
+    changes = ("modes.unruly.torque_nm=0", f"recording.folder={tmp_path}")
     arguments = ("exoskeleton", "--sim", "--model", model_file)
     with monitor("--source", "nobody") as served, chromium() as browser:
         page = open_page(browser, served["url"])
@@ -113,7 +113,7 @@ def test_a_calibration_from_the_page_with_the_participants_screen(tmp_path, mode
     (tmp_path / "quick.toml").write_text(QUICK)
     rig = "exoskeleton-elbow"
     kind = "proportional"  # its signs are fixed, so even 8 s of data cannot make it unsafe
-    changes = (*TOLERANT, f"recording.folder={tmp_path}", f"calibration.myoprocessor={kind}")
+    changes = (f"recording.folder={tmp_path}", f"calibration.myoprocessor={kind}")
     with (
         monitor("--protocol", tmp_path / "quick.toml", "--source", "nobody") as served,
         LiveDaemon(rig, "--sim", "--model", model_files(rig), changes=changes) as daemon,

@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import re
 import signal
 import threading
 import warnings
@@ -25,7 +26,7 @@ from controllerd.runtime import disk
 from controllerd.runtime.profile_file import load_profile
 from controllerd.runtime.replay import Replay, WhatIf
 from rig_trials import RIGS
-from support import LiveDaemon, cli, cli_json, refused, wait_for
+from support import LiveDaemon, cli, cli_json, pull, refused, wait_for
 
 STORED = Path(__file__).parent / "stored" / "recording-v1.xdf"
 
@@ -277,6 +278,28 @@ def test_a_recording_is_a_trial_with_the_wearers_own_torque(model, model_file, t
     assert rig.send("load", path=str(tmp_path / "m.json"))["model"] == "linear"
 
 
+def test_missed_ticks_and_a_stall_do_not_spoil_a_recording_as_a_trial(rig, model_file, tmp_path):
+    rig.select("viscous")
+    rig.run(1)
+    path = start(rig, tmp_path / "a.xdf")
+    for missed in (60, 400, 0):
+        rig.run(2.5)
+        rig.ticks += missed
+    rig.send("record", action="stop")
+
+    whole = cli("predict", model_file, path, "-o", tmp_path / "out.csv")
+    (lost,) = re.findall(r"lacks (\d+) samples", whole.err)
+    assert whole.code == 0 and int(lost) == pytest.approx(0.4 * 2000, abs=2)
+    time = np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)[:, 0]
+    np.testing.assert_allclose(np.diff(time), 1 / 2000, rtol=0.01)
+
+    fit = ("--emg", "emg.*", "--torque", "moment.*", "--angle", "angle.*", "-o", tmp_path / "m")
+    (span,) = re.findall("'(@.*)'", refused("calibrate", "dynamic", path, *fit))
+    assert np.diff([float(edge) for edge in span[1:].split(":")]) == pytest.approx(5.06, abs=0.05)
+    for _ in range(2):  # the second replaces the first's model
+        assert cli_json("calibrate", "dynamic", f"{path}{span}", *fit)["kind"] == "dynamic"
+
+
 def test_live_and_killed_it_lacks_under_a_second_and_labrecorder_agrees(
     model_file, tmp_path, monkeypatch
 ):
@@ -289,7 +312,10 @@ def test_live_and_killed_it_lacks_under_a_second_and_labrecorder_agrees(
         names = ("emg", "control", "events")
         ids = [daemon.inlet(name).info().source_id() for name in names]
         (lab_recorder := LabRecorder()).start(str(theirs), [{"source_id": each} for each in ids])
-        daemon.wait_ticks(2500)
+        daemon.wait_for(mode="assist")
+        control = daemon.inlet("control")
+        # A busy machine can stall the daemon, and its simulated electrodes with it.
+        calm = wait_for(lambda: (ticks := pull(control, 2000))["interval"].max() < 0.2 and ticks)
         daemon.send("set", key="assist.gain", value=0.5)
         daemon.process.send_signal(signal.SIGSTOP)
         daemon.process.send_signal(signal.SIGCONT)
@@ -300,7 +326,8 @@ def test_live_and_killed_it_lacks_under_a_second_and_labrecorder_agrees(
     assert result["mismatches"] == 0 and result["ticks"] > last - 1000
     assert len(streams(ours)["timing"]["time_series"]) > last - 1000
 
-    cli_json("predict", model_file, theirs, "-o", tmp_path / "out.csv")
+    span = "@{:.3f}:{:.3f}".format(*calm["stamp"][[0, -1]])
+    cli_json("predict", model_file, f"{theirs}{span}", "-o", tmp_path / "out.csv")
     time, _, elbow = np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)[-500:].T
     session = load_session(ours)
     live = np.interp(

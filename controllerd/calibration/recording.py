@@ -12,9 +12,16 @@ from controllerd.analysis.reference import recorded_torque
 from controllerd.compiled import Array
 from controllerd.errors import BadInput
 from controllerd.files.numbers import Block
-from controllerd.files.sampled import interpolated, joint_angles, sampled, without_gaps
+from controllerd.files.sampled import (
+    MAX_MISSING_SHARE,
+    Sampled,
+    interpolated,
+    joint_angles,
+    sampled,
+    without_gaps,
+)
 from controllerd.files.session import CONTROL, Header
-from controllerd.files.table import Column, Table
+from controllerd.files.table import Column, Table, longest_part
 from controllerd.files.trial import ANGLE_GROUPS, EMG_GROUPS, TORQUE_GROUPS, Trial
 from controllerd.hal import units
 from controllerd.hal.trace import Trace
@@ -24,7 +31,6 @@ from controllerd.settings import validated
 
 ENVELOPE_RANGE = (-0.2, 10.0)
 MAX_TORQUE_NM = 1e6
-MAX_MISSING_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -100,8 +106,10 @@ def read_recording(
     torques: Sequence[Source] | Reference = (),
 ) -> Recording:
     emg = sampled(find(trial, electrodes, EMG_GROUPS[emg_unit]), emg_unit, trial.rate_hz)
-    for electrode, values in zip(electrodes, emg.values.T, strict=True):
-        _check_emg(f"{trial.path}, column {electrode.name!r}", values, emg.time, emg_unit)
+    _check_missing(trial.path, electrodes, emg)
+    if emg_unit == units.RATIO:
+        for electrode, values in zip(electrodes, emg.values.T, strict=True):
+            _check_envelope(f"{trial.path}, column {electrode.name!r}", values[np.isfinite(values)])
     angle = joint_angles(find(trial, angles, ANGLE_GROUPS), trial, emg.time)
     if isinstance(torques, Reference):
         forces = find(trial, torques.forces)
@@ -125,18 +133,25 @@ def read_recording(
     return Recording(str(trial.path), emg.rate_hz, emg.time, emg.values, angle, torque)
 
 
-def _check_emg(where: str, values: Array, time: Array, unit: str) -> None:
-    missing = ~np.isfinite(values)
-    if missing.any():
-        problem = f"{where} lacks {missing.sum()} samples, the first at {time[missing][0]:g} s"
-        if missing.mean() > MAX_MISSING_SHARE:
-            raise BadInput(f"{problem}; trim the trial, or leave that channel out")
-        warnings.warn(f"{problem}; each takes the value before it", stacklevel=2)
-    low, high = values[~missing].min(), values[~missing].max()
+def _check_missing(path: Path, electrodes: Sequence[Source], emg: Sampled) -> None:
+    lacking = ~np.isfinite(emg.values.T)
+    names = [f"{path}, column {electrode.name!r}" for electrode in electrodes]
+    if len(names) > 1 and (lacking == lacking[0]).all():
+        names = [f"the EMG in {path}"]
+    for name, missing in zip(names, lacking, strict=False):
+        if missing.any():
+            first = emg.time[missing][0]
+            problem = f"{name} lacks {missing.sum()} samples, the first at {first:g} s"
+            if missing.mean() > MAX_MISSING_SHARE:
+                part = longest_part(emg.time, missing[:-1] | missing[1:])
+                raise BadInput(f"{problem}; choose other channels, or {part}")
+            warnings.warn(f"{problem}; each takes the value before it", stacklevel=2)
+
+
+def _check_envelope(where: str, values: Array) -> None:
+    low, high = values.min(), values.max()
     swings_both_ways = low < -0.5 * high < 0
-    if unit == units.RATIO and (
-        swings_both_ways or low < ENVELOPE_RANGE[0] or high > ENVELOPE_RANGE[1]
-    ):
+    if swings_both_ways or low < ENVELOPE_RANGE[0] or high > ENVELOPE_RANGE[1]:
         raise BadInput(
             f"{where} runs from {low:.3g} to {high:.3g}, but a normalised envelope runs from 0 to "
             "about 1; calibrate raw EMG without --envelope, or name the unit, as in 'biceps (%)'"

@@ -21,7 +21,7 @@ def check_output(path: Path, inputs: Sequence[Path], is_ours: Callable[[str], bo
         raise BadInput(f"there is no folder {path.parent}; create it, or write elsewhere")
     if not path.exists():
         return
-    if path.is_file() and not any(path.samefile(source) for source in inputs):
+    if path.is_file() and not any(source.exists() and path.samefile(source) for source in inputs):
         with path.open(encoding="utf-8", errors="replace") as file:
             start = file.read(65_536)
         if not start or is_ours(start):

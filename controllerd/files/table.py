@@ -1,5 +1,6 @@
 """Columns that share a clock: what every reader returns."""
 
+import math
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from controllerd.hal import units
 RATES_HZ = (1.0, 100_000.0)
 TIME_NAMES = {"time", "times", "t", "timestamp", "timestamps", "time_s", "seconds", "time_ms"}
 JITTER_S = 0.1
+SHORTEST_PART_S = 0.1
 
 
 def is_clock(name: str) -> bool:
@@ -32,6 +34,17 @@ def with_owners(names: Sequence[str], owners: Sequence[str]) -> list[str]:
             f"{owner}.{name}" if owner and repeats[name] > 1 and not is_clock(name) else name
         )
     return named
+
+
+def longest_part(time: Array, breaks: np.ndarray) -> str:
+    """The mend for gaps. `breaks` is true for each step of `time` that is one."""
+    edges = np.flatnonzero(np.r_[True, breaks, True])
+    starts, ends = time[edges[:-1]], time[edges[1:] - 1]
+    best = np.argmax(ends - starts)
+    if ends[best] - starts[best] < SHORTEST_PART_S:
+        return "use another trial"
+    span = f"@{math.ceil(starts[best] * 1000) / 1000}:{math.floor(ends[best] * 1000) / 1000}"
+    return f"take its longest whole part: add '{span}' to the trial's name"
 
 
 def warn_if_short(path: Path, rows: int, promised: object) -> None:
@@ -93,13 +106,20 @@ class Table:
         if rate_hz and len(stamps) > 1 and -JITTER_S < np.diff(stamps).min() < 0:
             self.time = np.maximum.accumulate(stamps)
 
+    def keep(self, start_s: float, end_s: float, rate_hz: float | None) -> Array:
+        """Drop the rows outside these times. Returns the times that it had."""
+        time = self.checked_time(rate_hz) if self.time is None else self.time
+        rows = (start_s <= time) & (time <= end_s)
+        self.time, self.block = time[rows], replace(self.block, values=self.block.values[rows])
+        return time
+
     @property
     def rate_hz(self) -> float | None:
         """As stated, or else on average."""
         if self.nominal_rate_hz or self.time is None or len(self.time) < 2:
             return self.nominal_rate_hz
         try:
-            return self.even_rate_hz(None)
+            return self.even_rate_hz(self.checked_time(None), None)
         except BadInput:
             span = float(self.time[-1] - self.time[0])
             return (len(self.time) - 1) / span if 0 < span < np.inf else None
@@ -122,9 +142,8 @@ class Table:
             raise BadInput(f"{self.path} covers no time; it needs rows at two times at least")
         return self.time
 
-    def even_rate_hz(self, rate_hz: float | None) -> float:
-        """The sample rate, refusing gaps: filters take their samples to be evenly spaced."""
-        time = self.checked_time(rate_hz)
+    def even_rate_hz(self, time: Array, rate_hz: float | None) -> float:
+        """The rate of `time`, refusing gaps: filters take their samples to be evenly spaced."""
         if self.time is None and rate_hz is not None:
             return rate_hz
         span = float(time[-1] - time[0])
@@ -142,10 +161,11 @@ class Table:
             else max(np.abs(stray).max(), np.diff(stray).max())
         )
         if uneven > 1.5 + self.jitter_s * rate:
-            gap = int(np.argmax(np.diff(time)))
+            gap = int(np.argmax(steps := np.diff(time)))
+            breaks = steps >= min(steps[gap], 2.5 / rate + self.jitter_s)
             raise BadInput(
                 f"{self.path} is not evenly sampled: its longest step is from {time[gap]:g} s to "
-                f"{time[gap + 1]:g} s; split it there, or resample it"
+                f"{time[gap + 1]:g} s; resample it, or {longest_part(time, breaks)}"
             )
         if rate_hz is not None and abs(rate / rate_hz - 1) > 0.01:
             raise BadInput(

@@ -1,9 +1,12 @@
-"""A trial: one file, or a folder of files on one clock."""
+"""A trial: one file, or a folder of files on one clock; all of it, or a span of time."""
 
 import fnmatch
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from controllerd.errors import BadInput, listed, suggest
 from controllerd.files.formats import SUFFIXES, read_tables
@@ -11,6 +14,8 @@ from controllerd.files.table import Column, Table
 from controllerd.hal import units
 
 MAX_FILES = 100
+SPAN = re.compile(r"(.+)@(-?\d*\.?\d+)?:(-?\d*\.?\d+)?")
+"""`day1.xdf@12:300`, in seconds on the trial's own clock."""
 # Where the daemon's own recordings keep a muscle's EMG, and a joint's angle and torque.
 EMG_GROUPS = {units.VOLT: ("emg",), units.RATIO: ("envelope", "emg")}
 ANGLE_GROUPS, TORQUE_GROUPS = ("arm_angle", "angle", "pose"), ("moment",)
@@ -20,6 +25,8 @@ class Trial:
     def __init__(self, path: Path, rate_hz: float | None = None, degrees: bool = False) -> None:
         """`rate_hz` serves for files that have no clock, and `degrees` for angles with no unit."""
         self.path, self.rate_hz, self.degrees = path, rate_hz, degrees
+        if span := None if path.exists() else SPAN.fullmatch(str(path)):
+            path = Path(span[1])
         self.files = _files_in(path) if path.is_dir() else [path]
         self.tables: list[Table] = []
         for file in self.files:
@@ -31,6 +38,8 @@ class Trial:
                 warnings.warn(f"left out: {error}", stacklevel=2)  # notes beside the data, say
         if not self.columns:
             raise BadInput(f"{path} holds no channels of numbers; name a recording")
+        if span:
+            self._keep(float(span[2] or "-inf"), float(span[3] or "inf"))
 
     @property
     def columns(self) -> list[Column]:
@@ -50,6 +59,16 @@ class Trial:
         if not items:
             raise BadInput("no columns are named; give names, globs or numbers")
         return [column for item in items for column in self._select_one(item)]
+
+    def _keep(self, start_s: float, end_s: float) -> None:
+        had = [table.keep(start_s, end_s, self.rate_hz) for table in self.tables]
+        if all(len(table.block.values) < 2 for table in self.tables):
+            times = np.concatenate(had)
+            first, last = (each.reduce(times, initial=np.nan) for each in (np.fmin, np.fmax))
+            raise BadInput(
+                f"{self.path} holds no samples; choose a span on its own clock, "
+                f"within {first:.3f}:{last:.3f}"
+            )
 
     def _select_one(self, item: str) -> list[Column]:
         tables = self.tables

@@ -86,17 +86,22 @@ class LiveDemo:
         return Failure(f"the demo's daemon {what}; its last words: {last_line}")
 
 
+def patience(name: str | None = None) -> dict[str, Any]:
+    """Changes that let a daemon, and this profile's simulator, sit out a busy computer's stalls.
+
+    Only for a robot that nobody is strapped to.
+    """
+    devices = load_profile(name).stand_in.devices if name else {}
+    drives = [f"simulation.devices.{k}.timeout_ms" for k, d in devices.items() if d.driver == "sim"]
+    return dict.fromkeys(["safety.max_stall_ms", "emg.max_age_ms", *drives], STALL_MS)
+
+
 @contextmanager
 def live_demo(name: str, model: Path, longest_s: float) -> Iterator[LiveDemo]:
     """Its socket and log go beside `model`. It ends by itself, should the demo be killed."""
     configure_lsl("machine")
     folder = model.parent
-    changes: dict[str, Any] = {"lsl.source": f"demo-{os.getpid()}"}
-    # Nobody is strapped to this robot, so a busy laptop's stalls are only counted.
-    changes |= {"safety.max_stall_ms": STALL_MS, "emg.max_age_ms": STALL_MS}
-    for key, device in load_profile(name).stand_in.devices.items():
-        if device.driver == "sim":
-            changes[f"simulation.devices.{key}.timeout_ms"] = STALL_MS
+    changes = {"lsl.source": f"demo-{os.getpid()}", **patience(name)}
     command = [sys.executable, "-m", "controllerd", "run", name, "--sim", "--json"]
     command += ["--model", str(model), "--socket", str(folder / "socket")]
     command += ["--duration", str(longest_s), *(f"--set={k}={v}" for k, v in changes.items())]

@@ -8,9 +8,9 @@ from emulators.boards import mr_board, sma_board
 from emulators.ethercat import EMG_ROWS, Bus
 from emulators.ethercat_slave import DRIFT
 from emulators.nidaq import Card, Manipulandum
-from support import TOLERANT, LiveDaemon, pull, refused, wait_for
+from support import LiveDaemon, pull, refused, wait_for
 
-SLOW = (*TOLERANT, "safety.max_sensor_age_ms=500")
+SLOW = ("safety.max_sensor_age_ms=500",)
 SLOW_BUS = (*SLOW, "devices.bus.watchdog_ms=1000", "devices.bus.max_lost_frames=500")
 NOISE = ('emg.muscles=["a"]', "devices.noise.driver=noise")
 DUTY = "kind = 'duty'\nmax_duty = 0.5\nmax_slew_per_s = 5\ncontinuous_duty = 1\nthermal_time_s = 9"

@@ -12,7 +12,7 @@ import pytest
 from emulators import example, network
 from emulators.boards import mr_board
 from emulators.nidaq import Card
-from support import CONTROLLERD, TOLERANT, LiveDaemon, cli, pull, refused, wait_for
+from support import CONTROLLERD, LiveDaemon, cli, pull, refused, wait_for
 
 PATIENT = (
     "--set=safety.max_sensor_age_ms=500",
@@ -39,7 +39,7 @@ def test_a_bridge_carries_emg_to_a_daemon_and_outlives_its_device():
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as bridge:
             try:
                 assert "controllerd-bridge-trigno.emg" in bridge.stderr.readline()
-                changes = (*TOLERANT, 'emg.muscles=["triceps"]')
+                changes = ['emg.muscles=["triceps"]']
                 changes += (
                     "devices.emg.name=controllerd-bridge-trigno.emg",
                     "devices.emg.wait_s=20",
