@@ -294,7 +294,7 @@ def test_missed_ticks_and_a_stall_do_not_spoil_a_recording_as_a_trial(rig, model
     np.testing.assert_allclose(np.diff(time), 1 / 2000, rtol=0.01)
 
     fit = ("--emg", "emg.*", "--torque", "moment.*", "--angle", "angle.*", "-o", tmp_path / "m")
-    (span,) = re.findall("'(@.*)'", refused("calibrate", "dynamic", path, *fit))
+    (span,) = re.findall("'(@.*?)'", refused("calibrate", "dynamic", path, *fit))
     assert np.diff([float(edge) for edge in span[1:].split(":")]) == pytest.approx(5.06, abs=0.05)
     for _ in range(2):  # the second replaces the first's model
         assert cli_json("calibrate", "dynamic", f"{path}{span}", *fit)["kind"] == "dynamic"

@@ -13,6 +13,8 @@ from controllerd.hal.units import to_si
 BACKLOG_S = 1
 SEARCH_S = 0.3
 """How long to go on listening for a second stream that also fits."""
+CLOCK_RETRY_S = 2.0
+"""When too few clock probes are answered in time, liblsl tries again this much later."""
 
 
 class Column(Scaled):
@@ -59,7 +61,7 @@ class LslInlet(Driver):
         )
         with explained("the LSL stream", "check its computer and firewall", RuntimeError):
             self._columns = self._check(inlet.info(wait))
-            inlet.time_correction(wait)  # the first one blocks; later ones run in the background
+            inlet.time_correction(wait + CLOCK_RETRY_S)  # later ones run in the background
             inlet.open_stream(wait)
         self._offset, self._inlet = clock() - pylsl.local_clock(), inlet
 
