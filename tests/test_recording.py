@@ -300,6 +300,21 @@ def test_missed_ticks_and_a_stall_do_not_spoil_a_recording_as_a_trial(rig, model
         assert cli_json("calibrate", "dynamic", f"{path}{span}", *fit)["kind"] == "dynamic"
 
 
+def test_a_recording_is_not_taken_for_the_model_that_it_holds(rig, model, tmp_path):
+    rig.select("viscous")
+    path = start(rig, tmp_path / "a.xdf")
+    rig.run(3)
+    rig.send("record", action="stop")
+    recorded = path.read_bytes()
+
+    fit = ("--emg", "emg.*", "--torque", "moment.*", "-o", path)
+    for trial in (path, f"{path}@0:", STORED):
+        assert "not an earlier result" in refused("calibrate", "linear", trial, *fit)
+    with pytest.raises(BadInput, match="not an earlier result"):
+        model.save(path)
+    assert path.read_bytes() == recorded
+
+
 def test_live_and_killed_it_lacks_under_a_second_and_labrecorder_agrees(
     model_file, tmp_path, monkeypatch
 ):

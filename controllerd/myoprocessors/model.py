@@ -171,7 +171,9 @@ class Model(Processing):
 
 
 def check_model_output(path: Path, inputs: Sequence[Path]) -> None:
-    check_output(path, inputs, lambda start: f'"{FORMAT}"' in start)
+    # Only the opening tells: a recording has a whole model further in.
+    opening = f'{{"format":"{FORMAT}"'
+    check_output(path, inputs, lambda start: "".join(start.split()).startswith(opening))
 
 
 def read_model(path: Path, max_mb: float = MAX_MB) -> Model:
