@@ -14,8 +14,11 @@ import numpy as np
 import pylsl
 import pytest
 
+from controllerd.protocols.demo import simulated_time
+from controllerd.protocols.simulated_rig import SimulatedRig
 from controllerd.runtime.profile_file import load_profile
 from controllerd.runtime.server import MAX_CLIENTS
+from controllerd.simulation.limb import STEP_S
 from support import CONTROLLERD, LiveDaemon, cli, cli_json, pull, refused, wait_for
 
 
@@ -196,6 +199,16 @@ def test_stop_imports_nothing_heavy(daemon):
     imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert "click" in imported and not imported & {"numpy", "pydantic", "rich", "asyncio"}
     assert daemon.send("status")["state"] == "fault"
+
+
+def test_the_demos_clock_keeps_time_with_the_simulator_through_missed_ticks_and_stalls(model):
+    rig, ticks, steps = SimulatedRig(load_profile("exoskeleton"), model), [], []
+    for missed in (0, 3, 0, 150, 0, 400, 0):
+        rig.ticks += missed
+        ticks.append(rig.watch(0.001)[0]["tick"][-1])
+        steps.append(rig.world.steps)
+    elapsed = (np.array(steps) - steps[0]) * STEP_S
+    np.testing.assert_allclose(simulated_time(np.array(ticks), 1000), elapsed, atol=0.0015)
 
 
 def test_the_demo_runs_every_mode_and_assistance_shows():

@@ -14,6 +14,7 @@ import numpy as np
 import pylsl
 
 from controllerd import client
+from controllerd.analysis.reference import at
 from controllerd.compiled import Array
 from controllerd.errors import Failure
 from controllerd.hal import Channel
@@ -22,10 +23,17 @@ from controllerd.hal.trace import Trace
 from controllerd.runtime.lsl import source_id
 from controllerd.runtime.profile import Profile
 from controllerd.runtime.profile_file import load_profile
+from controllerd.simulation.world import MAX_CATCH_UP_S
 
 PATIENCE_S = 60
 FRAME_S = 0.1
 STALL_MS = 1000
+
+
+def simulated_time(ticks: Array, rate_hz: float) -> Array:
+    """The wearer's seconds at each tick: they pass in missed ticks, but not in a long stall."""
+    steps = np.diff(ticks, prepend=ticks[:1]) / rate_hz
+    return np.cumsum(np.where(steps > MAX_CATCH_UP_S, 1 / rate_hz, steps))
 
 
 class LiveDemo:
@@ -42,21 +50,22 @@ class LiveDemo:
         return client.request(self.socket, command, **arguments)
 
     def watch(self, seconds: float, on_frame: Callable[[dict[str, float]], None]) -> Trace:
-        """The next `seconds` of the control stream."""
+        """The next `seconds` of the wearer's time on the control stream, with no tick missing."""
         blocks: list[Array] = []
+        seen = np.zeros(1)
         last_heard = time.monotonic()
-        while not blocks or blocks[-1][-1, 0] - blocks[0][0, 0] < seconds * self._rate_hz:
+        while seen[-1] < seconds:
             rows, _ = self._inlet.pull_chunk(FRAME_S, round(FRAME_S * self._rate_hz))
             if len(rows):
                 blocks.append(rows)
+                seen = simulated_time(np.concatenate([b[:, 0] for b in blocks]), self._rate_hz)
                 last_heard = time.monotonic()
                 on_frame(dict(zip(self._labels, rows[-1], strict=True)))
             elif time.monotonic() - last_heard > 5:
                 raise self._failure("went silent")
-        rows = np.vstack(blocks)
+        evenly = np.arange(0, seconds, 1 / self._rate_hz)
         channels = [Channel(label, "") for label in self._labels]
-        trace = Trace(channels, self._rate_hz, (rows[:, 0] - rows[0, 0]) / self._rate_hz, rows)
-        return trace.between(0, seconds)
+        return Trace(channels, self._rate_hz, evenly, at(evenly, seen, np.vstack(blocks)))
 
     def look_away(self) -> None:
         self._inlet.close_stream()

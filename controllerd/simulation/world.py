@@ -20,6 +20,8 @@ from controllerd.simulation.scene import Scene
 from controllerd.simulation.wearer import Wearer
 
 SENSOR_RATE_HZ = 1000
+MAX_CATCH_UP_S = 0.2
+"""Live, the world stands still through a longer stall."""
 STIFF_TONE = 0.35
 NOISE_BLOCK = 16
 LET_GO_S, GO_HOME_S = 0.6, 1.5

@@ -8,9 +8,8 @@ from pydantic import Field
 from controllerd.hal import Array, Channel, Cue, Driver, Rig, Stream
 from controllerd.simulation.limb import STEP_S
 from controllerd.simulation.scene import Scene
-from controllerd.simulation.world import SENSOR_RATE_HZ, World
+from controllerd.simulation.world import MAX_CATCH_UP_S, SENSOR_RATE_HZ, World
 
-MAX_CATCH_UP_S = 0.2
 EARLY_S = 1e-6
 
 
@@ -72,7 +71,7 @@ class Simulator(Driver):
     def between_ticks(self, next_tick: float) -> None:
         period = 1 / SENSOR_RATE_HZ
         if next_tick - self._time > MAX_CATCH_UP_S:
-            self._time = next_tick - period  # the world stands still through a long stall
+            self._time = next_tick - period
         steps = int((next_tick - self._time + EARLY_S) / period)
         for _ in range(steps):
             self._time += period
