@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from controllerd import load_recording
 from support import LiveDaemon, cli_json, pull, refused, write_csv
 
 MOMENTS = ["ankle_angle_r_moment", "knee_angle_r_moment"]
@@ -34,7 +35,9 @@ def test_live_estimates_of_a_real_walk_equal_predict(data, tmp_path, kind):
         np.testing.assert_allclose(ticks[f"estimate.{moment}"], predicted[moment][rows], atol=1e-9)
 
 
-def test_real_raw_emg_drives_the_simulated_robot_with_scipys_envelopes(data, model, model_file):
+def test_real_raw_emg_drives_the_simulated_robot_with_scipys_envelopes(
+    data, model, model_file, tmp_path
+):
     path = data / "shoulder" / "analogs.csv"
     raw = np.genfromtxt(path, delimiter=",", skip_header=5)[:, [7 + n for n in SHOULDER]]
     x = signal.lfilter(*signal.iirnotch(50, 25, 2000), raw, axis=0)
@@ -42,17 +45,8 @@ def test_real_raw_emg_drives_the_simulated_robot_with_scipys_envelopes(data, mod
     x = signal.sosfilt(signal.butter(4, 3, fs=2000, output="sos"), np.abs(x), axis=0)
 
     columns = ",".join(f"EMG{n}" for n in SHOULDER)
-    arguments = (
-        "--sim",
-        "--play",
-        path,
-        "--emg",
-        columns,
-        "--model",
-        model_file,
-        "--mode",
-        "assist",
-    )
+    arguments = ("--sim", "--play", path, "--emg", columns, "--model", model_file)
+    arguments += ("--mode", "assist", "--record", tmp_path / "run.xdf")
     with LiveDaemon("exoskeleton", *arguments) as daemon:
         control, emg = daemon.inlet("control"), daemon.inlet("emg")
         ticks, published = pull(control, 3000), pull(emg, 4000)
@@ -64,7 +58,8 @@ def test_real_raw_emg_drives_the_simulated_robot_with_scipys_envelopes(data, mod
     for muscle, volts in zip(model.muscles, x.T, strict=True):
         expected = np.maximum(0, (volts[rows] - muscle.rest) / (muscle.mvc - muscle.rest))
         np.testing.assert_allclose(ticks[f"envelope.{muscle.name}"], expected, atol=1e-9, rtol=0)
-    assert np.corrcoef(ticks["intent.shoulder"], ticks["interaction.shoulder"])[0, 1] > 0.5
+    whole = load_recording(tmp_path / "run.xdf").control  # the inlet joins at any moment
+    assert np.corrcoef(whole["intent.shoulder"], whole["interaction.shoulder"])[0, 1] > 0.5
 
 
 def play_offset(published, raw, start):

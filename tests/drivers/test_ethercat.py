@@ -38,10 +38,10 @@ def test_drives_get_their_mode_and_clock_at_start_and_no_sdo_afterwards(bus, rig
 
 
 def test_a_lost_frame_costs_its_sample_and_nothing_else(bus, rig):
-    (stream,) = rig.driver.streams
-    start, bus.shared["drop"] = stream.written, 1
+    (samples,), ticks = rig.driver.streams, rig.controller.telemetry
+    lost_before, bus.shared["drop"] = ticks.written - samples.written, 1
     rig.run(100)
-    assert bus.shared["drop"] == 0 and stream.written - start < 101
+    assert bus.shared["drop"] == 0 and ticks.written - samples.written > lost_before
     assert rig.supervisor.state == "active" and all(bus.applied().values())
 
 
