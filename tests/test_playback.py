@@ -26,10 +26,13 @@ def test_live_estimates_of_a_real_walk_equal_predict(data, tmp_path, kind):
     cli_json("calibrate", kind, data / "gait" / "walk36", *columns, "-o", model)
     cli_json("predict", model, walk, "-o", tmp_path / "out.csv")
     predicted = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
-    with LiveDaemon("estimator", "--play", walk, "--model", model) as daemon:
+    run = tmp_path / "run.xdf"
+    with LiveDaemon("estimator", "--play", walk, "--model", model, "--record", run) as daemon:
         ticks = pull(daemon.inlet("control"), 3000)
-    rows = samples_heard(ticks, ticks["stamp"][0] - ticks["tick"][0] / 1000, 100)
-    assert (np.abs(rows - ticks["tick"] // 10) <= 1).all() and ticks["emg_ok"].all()
+        daemon.send("record", action="stop")
+    played = ticks["tick"] - load_recording(run).control["tick"][0]  # the first may be missed
+    rows = samples_heard(ticks, ticks["stamp"][0] - played[0] / 1000, 100)
+    assert (np.abs(rows - played // 10) <= 1).all() and ticks["emg_ok"].all()
     assert kind != "hill" or 500 < ticks["muscle_force.soleus_r"].max() < 10_000
     for moment in MOMENTS:
         np.testing.assert_allclose(ticks[f"estimate.{moment}"], predicted[moment][rows], atol=1e-9)
