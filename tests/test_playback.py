@@ -12,6 +12,11 @@ SHOULDER = [1, 2, 3, 5, 5, 5, 4, 4]
 """The recording's channel for each of the exoskeleton's muscles."""
 
 
+def play_start(ticks, recorded):
+    """The time of the first tick that ran, which on a busy computer is not tick 0."""
+    return ticks["stamp"][0] - (ticks["tick"][0] - recorded["tick"][0]) / 1000
+
+
 def samples_heard(ticks, first_tick_time, rate_hz):
     """Which sample of the recording was the newest at each tick."""
     return np.round((ticks["stamp"] - ticks["emg_age"] - first_tick_time) * rate_hz).astype(int)
@@ -30,8 +35,9 @@ def test_live_estimates_of_a_real_walk_equal_predict(data, tmp_path, kind):
     with LiveDaemon("estimator", "--play", walk, "--model", model, "--record", run) as daemon:
         ticks = pull(daemon.inlet("control"), 3000)
         daemon.send("record", action="stop")
-    played = ticks["tick"] - load_recording(run).control["tick"][0]  # the first may be missed
-    rows = samples_heard(ticks, ticks["stamp"][0] - played[0] / 1000, 100)
+    recorded = load_recording(run).control
+    rows = samples_heard(ticks, play_start(ticks, recorded), 100)
+    played = ticks["tick"] - recorded["tick"][0]
     assert (np.abs(rows - played // 10) <= 1).all() and ticks["emg_ok"].all()
     assert kind != "hill" or 500 < ticks["muscle_force.soleus_r"].max() < 10_000
     for moment in MOMENTS:
@@ -55,21 +61,15 @@ def test_real_raw_emg_drives_the_simulated_robot_with_scipys_envelopes(
         ticks, published = pull(control, 3000), pull(emg, 4000)
         summary = daemon.summary()
     assert (summary["state"], summary["mode"]) == ("active", "assist")
-    start = ticks["stamp"][0] - ticks["tick"][0] / 1000
-    start += play_offset(published, raw, start)
+    whole = load_recording(tmp_path / "run.xdf").control  # the inlet joins at any moment
+    start = play_start(ticks, whole)
+    first = round((published["stamp"][0] - start) * 2000)
+    np.testing.assert_array_equal(published["emg.deltoid_anterior"], raw[first : first + 4000, 0])
     rows = samples_heard(ticks, start, 2000)
     for muscle, volts in zip(model.muscles, x.T, strict=True):
         expected = np.maximum(0, (volts[rows] - muscle.rest) / (muscle.mvc - muscle.rest))
         np.testing.assert_allclose(ticks[f"envelope.{muscle.name}"], expected, atol=1e-9, rtol=0)
-    whole = load_recording(tmp_path / "run.xdf").control  # the inlet joins at any moment
     assert np.corrcoef(whole["intent.shoulder"], whole["interaction.shoulder"])[0, 1] > 0.5
-
-
-def play_offset(published, raw, start):
-    """The recording begins at the first tick that ran, which the published samples reveal."""
-    windows = np.lib.stride_tricks.sliding_window_view(raw[:, 0], 4000)
-    (first,) = np.flatnonzero((windows == published["emg.deltoid_anterior"]).all(axis=1))
-    return published["stamp"][0] - first / 2000 - start
 
 
 def test_the_end_of_a_recording_is_stale_emg_if_the_run_goes_on(model, model_file, tmp_path):
