@@ -4,9 +4,9 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from benchmarks.harness import report, spread
+from controllerd.config.profile_file import load_profile
 from controllerd.protocols.self_calibration import calibrate_simulated
 from controllerd.protocols.simulated_rig import PRACTICE_S, SCORED_S, simulate, with_simulator
-from controllerd.runtime.profile_file import load_profile
 
 SEEDS = range(10)
 WORK_SAVED = {"assist": 35, "assist-gravity": 15}

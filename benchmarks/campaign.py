@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.harness import report, simulated_model
 from campaign.live import live_sequence
 from campaign.sequences import Sequence
-from controllerd.runtime.profile_file import load_profile
+from controllerd.config.profile_file import load_profile
 from rig_trials import RIGS, rig_in
 
 SEQUENCES, BATCH = 10_010, 130

@@ -11,8 +11,8 @@ import psutil
 
 from benchmarks.harness import PATIENT, daemon, report
 from controllerd.doctor.pace import stolen_s
-from controllerd.files.session import CONTROL, Header
 from controllerd.hal.trace import Trace
+from controllerd.recording.session import CONTROL, Header
 
 MINUTES = 30
 BUSY = """

@@ -14,11 +14,11 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
+from controllerd.config.profile_file import load_profile
 from controllerd.myoprocessors.model import Model
 from controllerd.protocols.demo import patience
 from controllerd.protocols.self_calibration import calibrate_simulated
 from controllerd.protocols.simulated_rig import with_simulator
-from controllerd.runtime.profile_file import load_profile
 
 DATA = Path(os.environ.get("CONTROLLERD_TEST_DATA", "../shared/data"))
 CONTROLLERD = str(Path(sys.executable).with_name("controllerd"))

@@ -50,19 +50,19 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         (CORE, "monitor.clipped_share > monitor.max_clipped_share", "False"),
         (CORE, "envelope > monitor.max_envelope", "False"),
     ],
-    "runtime/muscles.py": [
+    "loop/muscles.py": [
         (CORE, "self._stale = not age <= self._max_age", "self._stale = False"),
         (CORE, "good = good and finite", "pass"),
     ],
-    "runtime/supervisor.py": [
+    "loop/supervisor.py": [
         (CORE, "if self._devices.alarm:", NEVER),
         (CORE, "if not self._muscles.good and self.uses_emg:", NEVER),
         (CORE, "if self._failed is not None:", NEVER),
     ],
-    "runtime/crossfade.py": [
+    "loop/crossfade.py": [
         (CORE, "self._ticks_left = source, self._ticks", "self._ticks_left = source, 0")
     ],
-    "runtime/commands.py": [
+    "daemon/commands.py": [
         (CORE, "if supervisor.halts != halts or", "if False and"),
         (CORE, "elif only_from not in (None, supervisor.mode):", "elif False:"),
     ],

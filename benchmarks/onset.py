@@ -13,11 +13,11 @@ import numpy as np
 
 from benchmarks.harness import report
 from controllerd.compiled import Array
+from controllerd.config.profile_file import load_profile
 from controllerd.dsp.chain import Chain
 from controllerd.myoprocessors.model import Model
 from controllerd.protocols.self_calibration import record_calibration
 from controllerd.protocols.simulated_rig import SimulatedRig
-from controllerd.runtime.profile_file import load_profile
 from controllerd.simulation import tasks
 
 POSE = (0.7, 1.2)

@@ -8,12 +8,12 @@ from contextlib import suppress
 import numpy as np
 from scipy.signal import sosfilt
 
+from controllerd.config.profile import LoopSection
+from controllerd.daemon.pacer import Pacer
+from controllerd.daemon.realtime import go_realtime, settle_interpreter
+from controllerd.daemon.timing import Timing
 from controllerd.doctor.pace import empty_loop
 from controllerd.dsp.chain import Chain
-from controllerd.runtime.pacer import Pacer
-from controllerd.runtime.profile import LoopSection
-from controllerd.runtime.realtime import go_realtime, settle_interpreter
-from controllerd.runtime.timing import Timing
 
 PERIOD_S = 1e-3
 

@@ -15,13 +15,13 @@ import numpy as np
 import pylsl
 
 from benchmarks.harness import CONTROLLERD, daemon, report, sixteen_channels
+from controllerd.config.profile_file import load_profile
 from controllerd.files import xdf_chunks as xdf
-from controllerd.files.session import load_session
 from controllerd.files.trial import Trial
 from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.protocols.simulated_rig import SimulatedRig
+from controllerd.recording.session import load_session
 from controllerd.remote import Daemon
-from controllerd.runtime.profile_file import load_profile
 
 ROUNDS, SECONDS, PIECE_S = 20, 2, 60
 

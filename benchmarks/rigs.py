@@ -8,7 +8,7 @@ import numpy as np
 
 import rig_trials
 from benchmarks.harness import report, simulated_model, spread
-from controllerd.runtime.profile_file import load_profile
+from controllerd.config.profile_file import load_profile
 from rig_trials import HARDSHIPS, RIGS, rig_in, scored
 
 SEEDS = range(4)

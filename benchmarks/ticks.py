@@ -4,12 +4,12 @@ import tempfile
 
 from benchmarks.harness import daemon, report
 from benchmarks.loop import peer
+from controllerd.config.profile_file import load_profile
 from controllerd.protocols.guided import conduct, prepare
 from controllerd.protocols.operator import Operator
 from controllerd.protocols.plan import load_protocol
 from controllerd.protocols.runner import Station
 from controllerd.protocols.simulated_rig import SimulatedRig
-from controllerd.runtime.profile_file import load_profile
 
 HEAVIEST = {
     "exoskeleton": "assist",

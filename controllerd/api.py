@@ -9,13 +9,13 @@ from controllerd.analysis.scores import Scores
 from controllerd.calibration import predict as prediction
 from controllerd.calibration.recording import open_trial, recording_for
 from controllerd.calibration.request import Request
-from controllerd.files.session import Session as Recording
-from controllerd.files.session import load_session
 from controllerd.files.trial import Trial
 from controllerd.hal import Channel, units
 from controllerd.hal.trace import Trace
 from controllerd.myoprocessors import model as model_file
 from controllerd.myoprocessors.model import Model
+from controllerd.recording.session import Session as Recording
+from controllerd.recording.session import load_session
 
 __all__ = [
     "Model",

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from controllerd.config.profile_file import load_profile
 from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.myoprocessors.model import load_model
 from controllerd.protocols.self_calibration import calibrate_simulated
-from controllerd.runtime.profile_file import load_profile
 
 configure_lsl("machine")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)

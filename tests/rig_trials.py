@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
+from controllerd.config.profile_file import load_profile
 from controllerd.mechanics.reference_torque import Arm
 from controllerd.protocols.simulated_rig import SimulatedRig, with_simulator
-from controllerd.runtime.profile_file import load_profile
 from controllerd.simulation import limb, tasks
 
 RIGS = ("exoskeleton", "exoskeleton-elbow", "exosuit", "manipulandum", "sma-elbow")

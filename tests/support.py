@@ -19,10 +19,10 @@ import pylsl
 
 from controllerd import client
 from controllerd.cli import main
+from controllerd.config.profile_file import load_profile
 from controllerd.errors import Failure
+from controllerd.loop.assembly import assemble, make_drivers, rig_of
 from controllerd.protocols.demo import patience
-from controllerd.runtime.assembly import assemble, make_drivers, rig_of
-from controllerd.runtime.profile_file import load_profile
 
 CONTROLLERD = str(Path(sys.executable).with_name("controllerd"))
 PATIENCE_S = 90

@@ -6,7 +6,7 @@ import pytest
 from campaign.invariants import violations
 from campaign.live import live_sequence
 from campaign.sequences import ANSWERS, Sequence
-from controllerd.runtime.profile_file import load_profile
+from controllerd.config.profile_file import load_profile
 from rig_trials import RIGS, rig_in
 
 

@@ -4,9 +4,9 @@ import asyncio
 
 import pytest
 
+from controllerd.daemon.commands import MAX_FADING, Commands
 from controllerd.errors import Failure
 from controllerd.myoprocessors.model import Finding
-from controllerd.runtime.commands import MAX_FADING, Commands
 from support import Bench
 
 

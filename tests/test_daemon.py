@@ -14,10 +14,10 @@ import numpy as np
 import pylsl
 import pytest
 
+from controllerd.config.profile_file import load_profile
+from controllerd.daemon.server import MAX_CLIENTS
 from controllerd.protocols.demo import simulated_time
 from controllerd.protocols.simulated_rig import SimulatedRig
-from controllerd.runtime.profile_file import load_profile
-from controllerd.runtime.server import MAX_CLIENTS
 from controllerd.simulation.limb import STEP_S
 from support import CONTROLLERD, LiveDaemon, cli, cli_json, pull, refused, wait_for
 

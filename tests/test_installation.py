@@ -16,10 +16,10 @@ import pytest
 
 import controllerd
 from controllerd import client
+from controllerd.config.profile import LoopSection
+from controllerd.daemon.logs import LogSink
+from controllerd.daemon.socket_file import SocketFile
 from controllerd.doctor.pace import advice
-from controllerd.runtime.logs import LogSink
-from controllerd.runtime.profile import LoopSection
-from controllerd.runtime.socket_file import SocketFile
 from controllerd.shipped import shipped
 from emulators import ROOT, example
 from emulators.paddle import paddle

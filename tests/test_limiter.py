@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from controllerd.config.profile import Profile
 from controllerd.errors import BadInput
 from controllerd.hal.signals import Signals
-from controllerd.runtime.profile import Profile
 from controllerd.safety.limiter import Limiter
 from controllerd.settings import validated
 

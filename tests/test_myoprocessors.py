@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from arm_trials import COLUMNS, elbow_trial
 from controllerd.calibration.compare import subsets
 from controllerd.calibration.predict import run
+from controllerd.config.profile_file import load_profile
 from controllerd.errors import BadInput
 from controllerd.mechanics.reference_torque import Arm
 from controllerd.myoprocessors import normative_arm
@@ -15,7 +16,6 @@ from controllerd.myoprocessors.model import Finding, load_model
 from controllerd.myoprocessors.synergy import factorise
 from controllerd.protocols.self_calibration import calibrate_simulated
 from controllerd.protocols.simulated_rig import SimulatedRig
-from controllerd.runtime.profile_file import load_profile
 from support import Bench, cli, cli_json, refused, write_csv
 
 VARIANTS = {

@@ -5,9 +5,9 @@ import time
 import numpy as np
 import pytest
 
-from controllerd.runtime.logs import MAX_WAITING, LogSink
-from controllerd.runtime.pacer import Pacer
-from controllerd.runtime.timing import Histogram
+from controllerd.daemon.logs import MAX_WAITING, LogSink
+from controllerd.daemon.pacer import Pacer
+from controllerd.daemon.timing import Histogram
 
 
 async def test_late_ticks_are_counted_and_skipped_and_none_runs_early():

@@ -1,7 +1,7 @@
 import pytest
 
+from controllerd.config.profile_file import load_profile
 from controllerd.errors import BadInput
-from controllerd.runtime.profile_file import load_profile
 from controllerd.shipped import shipped
 from support import Bench, refused
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
+from controllerd.config.profile_file import load_profile
 from controllerd.errors import BadInput, Failure
-from controllerd.files.session import load_session
 from controllerd.hal import Cue
 from controllerd.mechanics.camera import direct_linear_transform, projected
 from controllerd.myoprocessors.model import load_model
@@ -17,7 +17,7 @@ from controllerd.protocols.phases.calibration import merit
 from controllerd.protocols.plan import load_protocol
 from controllerd.protocols.runner import Station
 from controllerd.protocols.simulated_rig import SimulatedRig
-from controllerd.runtime.profile_file import load_profile
+from controllerd.recording.session import load_session
 from controllerd.shipped import shipped
 from support import CONTROLLERD, LiveDaemon, cli, cli_json, refused, wait_for
 

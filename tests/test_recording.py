@@ -18,13 +18,13 @@ from scipy.io import loadmat
 from controllerd import __version__
 from controllerd.analysis.differences import Differences
 from controllerd.cli.replay import LAST_BITS
+from controllerd.config.profile_file import load_profile
 from controllerd.errors import BadInput, Failure
-from controllerd.files.session import load_session
 from controllerd.hal.lsl_scope import MACHINE_SCOPE
 from controllerd.protocols.simulated_rig import SimulatedRig
-from controllerd.runtime import disk
-from controllerd.runtime.profile_file import load_profile
-from controllerd.runtime.replay import Replay, WhatIf
+from controllerd.recording import disk
+from controllerd.recording.replay import Replay, WhatIf
+from controllerd.recording.session import load_session
 from rig_trials import RIGS
 from support import LiveDaemon, cli, cli_json, pull, refused, wait_for
 

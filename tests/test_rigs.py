@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rig_trials
+from controllerd.config.profile_file import load_profile
 from controllerd.errors import BadInput
+from controllerd.loop.assembly import assemble, make_drivers, rig_of
 from controllerd.mechanics.cable import lever, travel
 from controllerd.mechanics.hand_force import NEAR_SINGULAR_M, force_of
 from controllerd.protocols.self_calibration import calibrate_simulated
-from controllerd.runtime.assembly import assemble, make_drivers, rig_of
-from controllerd.runtime.profile_file import load_profile
 from controllerd.simulation import tasks
 from rig_trials import HARDSHIPS, RIGS, arm_angles_deg, rig_in, scored
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from controllerd.config.profile_file import load_profile
 from controllerd.hal import Rig
 from controllerd.mechanics import two_link
 from controllerd.protocols.self_calibration import calibrate_simulated
@@ -11,7 +12,6 @@ from controllerd.protocols.simulated_rig import (
     SimulatedRig,
     simulate,
 )
-from controllerd.runtime.profile_file import load_profile
 from controllerd.safety.state_machine import Alarm
 from controllerd.simulation import limb, tasks
 from controllerd.simulation.scene import Scene

@@ -9,10 +9,10 @@ from controllerd.analysis.outcomes import hand_motion
 from controllerd.analysis.reference import at, recorded_torque
 from controllerd.compiled import Array
 from controllerd.errors import BadInput
-from controllerd.files.session import CONTROL, EMG, EVENTS, TIMING, Event, Header
 from controllerd.hal import Channel
 from controllerd.hal.trace import Trace
 from controllerd.mechanics.mechanism import of_wearer
+from controllerd.recording.session import CONTROL, EMG, EVENTS, TIMING, Event, Header
 
 RATE_HZ = 100
 MAX_HOURS = 12

@@ -20,13 +20,13 @@ from controllerd.files.sampled import (
     sampled,
     without_gaps,
 )
-from controllerd.files.session import CONTROL, Header
 from controllerd.files.table import Column, Table, longest_part
 from controllerd.files.trial import ANGLE_GROUPS, EMG_GROUPS, TORQUE_GROUPS, Trial
 from controllerd.hal import units
 from controllerd.hal.trace import Trace
 from controllerd.mechanics.mechanism import of_wearer
 from controllerd.myoprocessors.model import MAX_MUSCLES, Model, Reference, Source
+from controllerd.recording.session import CONTROL, Header
 from controllerd.settings import validated
 
 ENVELOPE_RANGE = (-0.2, 10.0)

@@ -41,9 +41,9 @@ def command(
         raise Failure("the daemon needs Linux, so there is no loop to time here")
     if mode and not sim:
         raise BadInput("a benchmark never enables a real motor; drop --mode, or --hardware")
+    from controllerd.config.profile_file import load_profile
     from controllerd.doctor.pace import measure
     from controllerd.protocols.start import check_mode
-    from controllerd.runtime.profile_file import load_profile
 
     rig = load_profile(profile, options.parse_changes(changes))
     check_mode(rig, mode)

@@ -20,8 +20,8 @@ def command(
     as_json: bool,
 ) -> None:
     """Publish one of a profile's devices on LSL, with its outputs off. Runs on Windows too."""
-    from controllerd.runtime.bridge import Bridge
-    from controllerd.runtime.profile_file import load_profile
+    from controllerd.config.profile_file import load_profile
+    from controllerd.daemon.bridge import Bridge
 
     rig = load_profile(profile, options.parse_changes(changes))
     bridge = Bridge(rig, device, lambda news: click.echo(printable(news), err=True))

@@ -30,11 +30,11 @@ def command(rig: str, monitor: bool, port: int | None, as_json: bool) -> None:
 
     from controllerd.analysis.effort import at_a_glance
     from controllerd.cli.live_view import live_view
+    from controllerd.config.profile_file import load_profile
     from controllerd.protocols.demo import live_demo
     from controllerd.protocols.self_calibration import calibrate_simulated
     from controllerd.protocols.simulated_rig import cycle_s
     from controllerd.protocols.start import check_mode
-    from controllerd.runtime.profile_file import load_profile
 
     if monitor:
         from controllerd.cli.monitor import announce

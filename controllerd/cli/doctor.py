@@ -35,9 +35,9 @@ def command(
     as_json: bool,
 ) -> None:
     """Check libraries, devices, rights, real-time limits and signals. No motor is enabled."""
+    from controllerd.config.profile_file import load_profile
     from controllerd.doctor.examination import examine
     from controllerd.myoprocessors.model import load_model
-    from controllerd.runtime.profile_file import load_profile
 
     rig = load_profile(profile, options.parse_changes(changes))
     person = load_model(model) if model else None

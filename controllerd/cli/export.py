@@ -28,8 +28,8 @@ def command(
     """Write a recording, or any other trial, in another format and in SI units."""
     from controllerd.files import export
     from controllerd.files.output import atomically, check_new
-    from controllerd.files.session import CONTROL, Header
     from controllerd.files.trial import Trial
+    from controllerd.recording.session import CONTROL, Header
 
     if (suffix := output.suffix.lower()) not in export.SUFFIXES:
         raise BadInput(

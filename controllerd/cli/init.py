@@ -16,8 +16,8 @@ SCHEMA_FILE = "controllerd.schema.json"
 @options.json_option
 def command(rig: str | None, output: Path | None, schema: bool, as_json: bool) -> None:
     """Write a shipped RIG's profile to edit, and beside it a schema for your editor."""
+    from controllerd.config.profile_schema import profile_schema
     from controllerd.files.output import atomically, check_new, check_output
-    from controllerd.runtime.profile_schema import profile_schema
     from controllerd.shipped import shipped
 
     if schema:

@@ -44,12 +44,12 @@ def command(
     While it runs, type p to pause, r to redo the trial or a to abort, then Enter.
     """
     from controllerd.cli.terminal import Terminal
+    from controllerd.config.profile_file import MAX_MB
     from controllerd.files.text import read_text
     from controllerd.myoprocessors.model import check_model_output
     from controllerd.protocols.guided import conduct, prepare
     from controllerd.protocols.plan import load_protocol
     from controllerd.protocols.runner import Station
-    from controllerd.runtime.profile_file import MAX_MB
     from controllerd.shipped import find, shipped
 
     if name is None:
@@ -85,10 +85,10 @@ def command(
 
 
 def _simulated(profile: str, fits_its_own: bool) -> "Station":
+    from controllerd.config.profile_file import load_profile
     from controllerd.protocols.runner import Station
     from controllerd.protocols.self_calibration import calibrate_simulated
     from controllerd.protocols.simulated_rig import SimulatedRig
-    from controllerd.runtime.profile_file import load_profile
 
     rig = load_profile(profile)
     simulated = SimulatedRig(rig, None if fits_its_own else calibrate_simulated(rig))

@@ -29,7 +29,7 @@ def command(
     from controllerd.analysis.differences import Differences
     from controllerd.files.output import atomically, check_output, csv_header
     from controllerd.myoprocessors.model import load_model
-    from controllerd.runtime.replay import Replay, WhatIf
+    from controllerd.recording.replay import Replay, WhatIf
 
     replay = Replay(
         file, WhatIf(load_model(model) if model else None, options.parse_changes(changes))

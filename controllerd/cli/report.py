@@ -18,7 +18,7 @@ def command(file: Path, output: Path | None, as_json: bool) -> None:
     from controllerd.analysis.page import START, page
     from controllerd.analysis.summary import summarise
     from controllerd.files.output import atomically, check_output
-    from controllerd.files.session import Header
+    from controllerd.recording.session import Header
 
     Header.read(file)
     output = output or file.with_suffix(".html")

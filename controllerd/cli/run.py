@@ -46,12 +46,12 @@ def command(
         raise BadInput("a service restarts by itself, so it must come up idle; drop --mode")
     if play is None and (emg or rate or degrees):
         raise BadInput("--emg, --rate and --degrees describe a recording; add --play TRIAL")
+    from controllerd.config.profile_file import load_profile
+    from controllerd.daemon.daemon import Daemon
+    from controllerd.daemon.socket_file import SocketFile
     from controllerd.files.output import check_new
     from controllerd.myoprocessors.model import load_model
     from controllerd.protocols.start import Play, check_mode, start
-    from controllerd.runtime.daemon import Daemon
-    from controllerd.runtime.profile_file import load_profile
-    from controllerd.runtime.socket_file import SocketFile
 
     rig = load_profile(profile, options.parse_changes(changes))
     check_mode(rig, mode)

@@ -52,8 +52,8 @@ def install(
 @options.socket_option
 def off(profile: str, sim: bool, changes: tuple[str, ...], socket: str | None) -> None:
     """Turn every output of PROFILE off, after a daemon has ended. The unit runs this."""
-    from controllerd.runtime.profile_file import load_profile
-    from controllerd.runtime.socket_file import SocketFile, SocketTaken
+    from controllerd.config.profile_file import load_profile
+    from controllerd.daemon.socket_file import SocketFile, SocketTaken
     from controllerd.service.outputs_off import turn_off
 
     rig = load_profile(profile, options.parse_changes(changes))

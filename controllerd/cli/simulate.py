@@ -37,11 +37,11 @@ def command(
     as_json: bool,
 ) -> None:
     """Score a mode in closed-loop simulation, faster than real time."""
+    from controllerd.config.profile_file import load_profile
     from controllerd.myoprocessors.model import load_model
     from controllerd.protocols import simulated_rig
     from controllerd.protocols.self_calibration import calibrate_simulated
     from controllerd.protocols.start import check_mode
-    from controllerd.runtime.profile_file import load_profile
 
     rig = load_profile(profile, options.parse_changes(changes))
     check_mode(rig, mode)

@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from controllerd.compiled import Array
+from controllerd.config.profile import DeviceSection, Profile
 from controllerd.conformance.stand import Stand
+from controllerd.daemon.commands import Commands
 from controllerd.hal import Channel, Driver, Rig, Stream, clock
 from controllerd.laws.constant import Constant
-from controllerd.runtime.assembly import assemble
-from controllerd.runtime.commands import Commands
-from controllerd.runtime.devices import make_driver
-from controllerd.runtime.profile import DeviceSection, Profile
+from controllerd.loop.assembly import assemble
+from controllerd.loop.devices import make_driver
 from controllerd.settings import validated
 
 PATIENCE_S = 20.0

@@ -4,17 +4,17 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 
+from controllerd.config.profile import Profile
 from controllerd.doctor.finding import Finding
 from controllerd.doctor.loopback import measure_delay
 from controllerd.doctor.machine import check_machine
 from controllerd.doctor.signals import check_stream
 from controllerd.errors import BadInput, Failure
 from controllerd.hal import Driver, clock
+from controllerd.loop.assembly import assemble, device_sections, rig_of
+from controllerd.loop.devices import Devices, make_driver
+from controllerd.loop.sensors import START_UP_S
 from controllerd.myoprocessors.model import Model
-from controllerd.runtime.assembly import assemble, device_sections, rig_of
-from controllerd.runtime.devices import Devices, make_driver
-from controllerd.runtime.profile import Profile
-from controllerd.runtime.sensors import START_UP_S
 
 
 def examine(

@@ -7,11 +7,11 @@ from contextlib import closing
 import numpy as np
 
 from controllerd.compiled import Array
+from controllerd.config.profile import LoopbackSection
 from controllerd.doctor.finding import Finding
 from controllerd.errors import BadInput, Failure, suggest
 from controllerd.hal import Rig, Stream, clock
-from controllerd.runtime.devices import Devices, make_driver
-from controllerd.runtime.profile import LoopbackSection
+from controllerd.loop.devices import Devices, make_driver
 
 PULSES = 8
 PULSE_S, LONGEST_DELAY_S = 0.05, 0.25

@@ -4,16 +4,16 @@ import ctypes
 import sys
 from collections.abc import Iterator
 
+from controllerd.config.profile import Profile
 from controllerd.doctor.finding import Finding
 from controllerd.errors import Failure
 from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.hal.worker import within
-from controllerd.runtime.profile import Profile
 
 
 def check_machine(profile: Profile) -> Iterator[Finding]:
     try:
-        from controllerd.runtime.lsl import library_version
+        from controllerd.daemon.lsl import library_version
     except Failure as error:
         yield Finding("fail", "LSL", str(error))
     else:
@@ -23,7 +23,7 @@ def check_machine(profile: Profile) -> Iterator[Finding]:
     if sys.platform != "linux":
         yield Finding("warn", "real time", "the daemon needs Linux; here, use `bridge`")
         return
-    from controllerd.runtime.realtime import go_realtime
+    from controllerd.daemon.realtime import go_realtime
 
     refusals = within(10, lambda: go_realtime(profile.loop))  # in a thread that then ends
     ctypes.CDLL(None).munlockall()

@@ -12,12 +12,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from controllerd.config.profile import LoopSection, Profile
+from controllerd.daemon.pacer import catch_up
+from controllerd.daemon.realtime import go_realtime, settle_interpreter
+from controllerd.daemon.timing import Timing
 from controllerd.errors import Failure
 from controllerd.hal.worker import within
-from controllerd.runtime.pacer import catch_up
-from controllerd.runtime.profile import LoopSection, Profile
-from controllerd.runtime.realtime import go_realtime, settle_interpreter
-from controllerd.runtime.timing import Timing
 
 TIMER_ABSTIME = 1
 MAX_MISSED_SHARE, MAX_LATE_SHARE, MAX_WORK_SHARE = 0.001, 0.2, 0.5

@@ -9,10 +9,10 @@ from scipy import signal
 from controllerd.analysis.effort import rms
 from controllerd.analysis.electrodes import MAX_MAINS_SHARE, MENDS, NOTICEABLE_V, mains_share
 from controllerd.compiled import Array
+from controllerd.config.profile import Profile
 from controllerd.doctor.finding import Finding
 from controllerd.dsp.quality import GOOD, VERDICTS, judge
 from controllerd.hal import Channel, Stream, units
-from controllerd.runtime.profile import Profile
 
 MAX_RATE_ERROR = 0.1
 

@@ -13,7 +13,6 @@ from scipy.io import savemat
 from controllerd.compiled import Array
 from controllerd.errors import BadInput, listed, printable
 from controllerd.files.output import as_text_cell, csv_header
-from controllerd.files.session import Event
 from controllerd.files.table import Column
 from controllerd.hal import units
 
@@ -57,7 +56,7 @@ def write_table(file: TextIO, path: Path, columns: Sequence[Column], rate_hz: fl
         file.writelines(delimiter.join(map(repr, row)) + "\n" for row in rows.tolist())
 
 
-def write_events(file: TextIO, events: Sequence[Event]) -> None:
+def write_events(file: TextIO, events: Sequence[dict[str, Any]]) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(["time", "event", "details"])
     for event in events:
@@ -66,7 +65,7 @@ def write_events(file: TextIO, events: Sequence[Event]) -> None:
 
 
 def write_mat(
-    file: TextIO, columns: Sequence[Column], rate_hz: float | None, events: Sequence[Event]
+    file: TextIO, columns: Sequence[Column], rate_hz: float | None, events: Sequence[dict[str, Any]]
 ) -> None:
     """A struct for each stream, with `time`, `values`, `labels`, `units` and `rate_hz`."""
     variables: dict[str, Any] = {}

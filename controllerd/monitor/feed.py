@@ -14,10 +14,10 @@ from pylsl.util import TimeoutError as LslTimeout
 from controllerd.analysis.electrodes import WINDOW_S, ElectrodeCheck
 from controllerd.compiled import Array
 from controllerd.dsp.quality import Quality
-from controllerd.files.session import parse_event
 from controllerd.monitor.cues import for_display
 from controllerd.monitor.hub import Hub
 from controllerd.monitor.torque import MeasuredTorque
+from controllerd.recording.session import parse_event
 
 BIN_S, FRAME_S, PATIENCE_S, SILENT_S = 0.005, 0.018, 1.0, 3.0
 RESOLVE_S = 0.7

@@ -16,13 +16,13 @@ import pylsl
 from controllerd import client
 from controllerd.analysis.reference import at
 from controllerd.compiled import Array
+from controllerd.config.profile import Profile
+from controllerd.config.profile_file import load_profile
+from controllerd.daemon.lsl import source_id
 from controllerd.errors import Failure
 from controllerd.hal import Channel
 from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.hal.trace import Trace
-from controllerd.runtime.lsl import source_id
-from controllerd.runtime.profile import Profile
-from controllerd.runtime.profile_file import load_profile
 from controllerd.simulation.world import MAX_CATCH_UP_S
 
 PATIENCE_S = 60

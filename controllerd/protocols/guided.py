@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from controllerd.errors import BadInput, Failure
-from controllerd.files.session import Session, load_session
 from controllerd.mechanics.camera import MARKERS, arm_geometry
 from controllerd.myoprocessors.model import Model
 from controllerd.protocols.operator import Operator
@@ -18,6 +17,7 @@ from controllerd.protocols.person import Take, calibration_of, fitted, rehearse
 from controllerd.protocols.phases.base import Site
 from controllerd.protocols.plan import Plan, Protocol, make_plan
 from controllerd.protocols.runner import Done, Runner, Station
+from controllerd.recording.session import Session, load_session
 
 FLUSH_S = 0.5
 """For the last trial to reach a recording that goes on."""

@@ -10,11 +10,11 @@ from controllerd.analysis.reference import at, wearer_torque
 from controllerd.calibration.electrodes import Electrodes
 from controllerd.calibration.fit import Calibration
 from controllerd.calibration.recording import Recording
+from controllerd.config.profile import Profile
 from controllerd.hal.trace import Trace
 from controllerd.mechanics.mechanism import of_wearer
 from controllerd.mechanics.reference_torque import Arm
 from controllerd.myoprocessors.model import LEVELS, Model, Source
-from controllerd.runtime.profile import Profile
 
 ECG = "ecg"
 """An electrode of this name is on the sternum, and is used to take the heartbeat out."""

@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from controllerd import plugins
+from controllerd.config.profile import IDLE, Key
+from controllerd.config.profile_file import read_toml
 from controllerd.errors import BadInput, suggest
 from controllerd.hal.cue import TARGET_RATE_HZ
 from controllerd.myoprocessors.model import LEVELS
 from controllerd.protocols.phases import TASKS
 from controllerd.protocols.phases.base import Phase, Site, Trial
-from controllerd.runtime.profile import IDLE, Key
-from controllerd.runtime.profile_file import read_toml
 from controllerd.settings import Settings, validated
 
 VERSION = 1

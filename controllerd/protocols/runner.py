@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from controllerd.config.profile import IDLE
 from controllerd.errors import Failure
 from controllerd.hal import Cue
 from controllerd.protocols.operator import PIXELS_PROMPT, Operator, understood
 from controllerd.protocols.phases.base import Trial, cue
 from controllerd.protocols.plan import Plan
 from controllerd.protocols.scoring import NEAR, score
-from controllerd.runtime.profile import IDLE
 
 POLL_S = 0.02
 GUIDE_SPEED, MIN_GUIDE_S = {"angle": 0.6, "handle": 0.1}, 1.5

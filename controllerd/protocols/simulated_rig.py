@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from controllerd.config.profile import IDLE, Profile
+from controllerd.daemon.commands import Commands
 from controllerd.errors import BadInput
 from controllerd.hal import Driver, Stream
 from controllerd.hal.trace import Trace
+from controllerd.loop.assembly import assemble, make_drivers, rig_of
 from controllerd.myoprocessors.model import Model
-from controllerd.runtime.assembly import assemble, make_drivers, rig_of
-from controllerd.runtime.commands import Commands
-from controllerd.runtime.profile import IDLE, Profile
 from controllerd.simulation.world import World
 
 START_UP_S = 0.6

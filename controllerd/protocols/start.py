@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from controllerd.config.profile import IDLE, DeviceSection, Profile
 from controllerd.errors import BadInput, suggest
 from controllerd.hal import Driver, Rig
+from controllerd.loop.assembly import assemble, make_drivers, rig_of
+from controllerd.loop.devices import make_driver
+from controllerd.loop.tick import Controller
 from controllerd.myoprocessors.model import Model
-from controllerd.runtime.assembly import assemble, make_drivers, rig_of
-from controllerd.runtime.devices import make_driver
-from controllerd.runtime.profile import IDLE, DeviceSection, Profile
-from controllerd.runtime.tick import Controller
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import controllerd_systemd
 
+from controllerd.config.profile_file import load_profile
 from controllerd.errors import BadInput, Failure
 from controllerd.files.output import atomically
 from controllerd.files.text import read_text
+from controllerd.loop.assembly import assemble, device_sections, make_drivers, rig_of
 from controllerd.myoprocessors.model import MAX_MB, load_model
-from controllerd.runtime.assembly import assemble, device_sections, make_drivers, rig_of
-from controllerd.runtime.profile_file import load_profile
 from controllerd.service.needs import udev_lines, unit_lines
 from controllerd.shipped import find
 

@@ -4,8 +4,8 @@ import ipaddress
 import re
 from collections.abc import Iterator
 
+from controllerd.config.profile import Profile
 from controllerd.errors import BadInput
-from controllerd.runtime.profile import Profile
 
 
 def unit_lines(profile: Profile, simulated: bool) -> Iterator[str]:

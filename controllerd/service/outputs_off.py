@@ -3,11 +3,11 @@
 import time
 from contextlib import closing
 
+from controllerd.config.profile import Profile
 from controllerd.errors import Failure
 from controllerd.hal import clock
-from controllerd.runtime.assembly import device_sections
-from controllerd.runtime.devices import Devices, make_driver
-from controllerd.runtime.profile import Profile
+from controllerd.loop.assembly import device_sections
+from controllerd.loop.devices import Devices, make_driver
 
 CYCLES = 50
 

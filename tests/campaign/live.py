@@ -15,10 +15,10 @@ import numpy as np
 
 from campaign.invariants import violations
 from controllerd.analysis.differences import Differences
+from controllerd.config.profile_file import load_profile
 from controllerd.errors import Failure
-from controllerd.files.session import JOURNAL, Header, load_session
-from controllerd.runtime.profile_file import load_profile
-from controllerd.runtime.replay import Replay, WhatIf
+from controllerd.recording.replay import Replay, WhatIf
+from controllerd.recording.session import JOURNAL, Header, load_session
 from support import LiveDaemon, wait_for
 
 TROUBLES = ("wall clock", "full disk", "hung consumer", "flood", "stalled loop")

@@ -58,15 +58,15 @@ def test_a_bridge_carries_emg_to_a_daemon_and_outlives_its_device():
 
 def test_bridge_and_the_off_line_commands_need_nothing_of_linux():
     script = (
-        "import sys, controllerd.runtime.bridge, controllerd_drivers.cometa,"
+        "import sys, controllerd.daemon.bridge, controllerd_drivers.cometa,"
         "controllerd.doctor.examination,"
         "controllerd.calibration.fit, controllerd.protocols.self_calibration; print(*sys.modules)"
     )
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     linux_only = {
-        f"controllerd.runtime.{name}" for name in ("pacer", "realtime", "socket_file", "daemon")
+        f"controllerd.daemon.{name}" for name in ("pacer", "realtime", "socket_file", "daemon")
     }
-    assert "controllerd.runtime.bridge" in modules and not linux_only & set(modules)
+    assert "controllerd.daemon.bridge" in modules and not linux_only & set(modules)
 
 
 def test_a_bridge_must_be_told_which_device():

@@ -164,7 +164,7 @@ def move(world, shared):
 def main(path, wearer=None):
     world = None
     if wearer:
-        from controllerd.runtime.profile_file import load_profile
+        from controllerd.config.profile_file import load_profile
         from controllerd.simulation.scene import Scene
         from controllerd.simulation.tasks import Move
         from controllerd.simulation.world import World

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from controllerd.compiled import Array
+from controllerd.config.profile import IDLE, Profile
 from controllerd.errors import BadInput
 from controllerd.hal import Cue
 from controllerd.mechanics.mechanism import of_wearer, task_space
-from controllerd.runtime.profile import IDLE, Profile
 from controllerd.settings import Settings, validated
 
 Seconds = Annotated[float, Field(ge=0.2, le=300)]

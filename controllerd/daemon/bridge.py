@@ -4,13 +4,13 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
+from controllerd.config.profile import Profile
+from controllerd.daemon.lsl import RingOutlet, open_outlet
 from controllerd.errors import BadInput, Failure, suggest
 from controllerd.hal import clock
 from controllerd.hal.lsl_scope import configure_lsl
-from controllerd.runtime.devices import Devices, make_driver
-from controllerd.runtime.lsl import RingOutlet, open_outlet
-from controllerd.runtime.profile import Profile
-from controllerd.runtime.sensors import START_UP_S
+from controllerd.loop.devices import Devices, make_driver
+from controllerd.loop.sensors import START_UP_S
 
 RETRY_S = 1.0
 

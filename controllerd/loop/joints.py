@@ -9,7 +9,7 @@ from controllerd.compiled import Array, Records, kernel, records
 from controllerd.dsp import kalman
 from controllerd.hal import Channel, Rig, Stream, units
 from controllerd.hal.signals import Signals
-from controllerd.runtime.sensors import locate
+from controllerd.loop.sensors import locate
 
 MAX_GAP_S = 0.05
 """The estimate is carried no further than this past a sample."""

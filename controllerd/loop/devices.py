@@ -9,9 +9,9 @@ import numpy as np
 
 from controllerd import plugins
 from controllerd.compiled import Array, Indices
+from controllerd.config.profile import DeviceSection
 from controllerd.errors import BadInput, Failure, listed
 from controllerd.hal import Channel, Cue, DeviceError, Driver, Rig, Stream
-from controllerd.runtime.profile import DeviceSection
 from controllerd.safety.state_machine import Alarm
 from controllerd.settings import validated
 

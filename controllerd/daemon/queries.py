@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import PydanticUserError
 
 from controllerd.errors import BadInput, suggest
-from controllerd.runtime.tick import Controller
+from controllerd.loop.tick import Controller
 from controllerd.settings import Settings
 
 

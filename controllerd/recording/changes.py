@@ -6,10 +6,10 @@ from typing import Any
 from controllerd.compiled import Array
 from controllerd.hal import Cue, Stream
 from controllerd.laws.base import Law
-from controllerd.runtime.modes import Mode
-from controllerd.runtime.muscles import Prepared
-from controllerd.runtime.snapshot import capture
-from controllerd.runtime.tick import Controller
+from controllerd.loop.modes import Mode
+from controllerd.loop.muscles import Prepared
+from controllerd.loop.snapshot import capture
+from controllerd.loop.tick import Controller
 from controllerd.safety.state_machine import Alarm
 
 STAGES = (

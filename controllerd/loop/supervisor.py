@@ -1,14 +1,14 @@
 """Turns checks and commands into events for the state machine, and acts on its answer."""
 
+from controllerd.config.profile import IDLE
 from controllerd.errors import BadInput, Failure, suggest
 from controllerd.laws.base import Law
-from controllerd.runtime.crossfade import Crossfade
-from controllerd.runtime.devices import Devices
-from controllerd.runtime.events import Events
-from controllerd.runtime.modes import Mode
-from controllerd.runtime.muscles import Muscles
-from controllerd.runtime.profile import IDLE
-from controllerd.runtime.sensors import Sensors
+from controllerd.loop.crossfade import Crossfade
+from controllerd.loop.devices import Devices
+from controllerd.loop.events import Events
+from controllerd.loop.modes import Mode
+from controllerd.loop.muscles import Muscles
+from controllerd.loop.sensors import Sensors
 from controllerd.safety.checks import Check, Checks
 from controllerd.safety.safe_state import SafeState
 from controllerd.safety.state_machine import Alarm, Event, State, advance

@@ -6,17 +6,17 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
 
+from controllerd.config.profile import IDLE, Profile
+from controllerd.daemon import queries
+from controllerd.daemon.precompile import precompile
+from controllerd.daemon.requests import checked
 from controllerd.errors import BadInput, Failure, suggest
 from controllerd.hal import Cue
+from controllerd.loop.muscles import Prepared
+from controllerd.loop.tick import Controller
 from controllerd.myoprocessors.model import LEVELS, read_model
-from controllerd.runtime import queries
-from controllerd.runtime.changes import Changes
-from controllerd.runtime.muscles import Prepared
-from controllerd.runtime.precompile import precompile
-from controllerd.runtime.profile import IDLE, Profile
-from controllerd.runtime.recordings import Recordings
-from controllerd.runtime.requests import checked
-from controllerd.runtime.tick import Controller
+from controllerd.recording.changes import Changes
+from controllerd.recording.recordings import Recordings
 from controllerd.safety.state_machine import Alarm, State
 from controllerd.settings import validated
 

@@ -2,11 +2,11 @@
 
 from functools import partial
 
+from controllerd.daemon.lsl import RingOutlet, open_outlet
 from controllerd.hal import Channel, Stream
 from controllerd.hal.lsl_scope import configure_lsl
-from controllerd.runtime.events import Marker
-from controllerd.runtime.lsl import RingOutlet, open_outlet
-from controllerd.runtime.tick import Controller
+from controllerd.loop.events import Marker
+from controllerd.loop.tick import Controller
 
 TIMING_ROWS = 50
 """In one push: nobody needs these promptly."""

@@ -5,7 +5,7 @@ import gc
 import os
 import sys
 
-from controllerd.runtime.profile import LoopSection
+from controllerd.config.profile import LoopSection
 
 MCL_CURRENT, MCL_ONFAULT = 1, 4
 SWITCH_INTERVAL_S = 50e-6

@@ -11,16 +11,16 @@ import numpy as np
 
 from controllerd import __version__
 from controllerd.compiled import Array
+from controllerd.config.profile import IDLE, Profile
 from controllerd.errors import BadInput, Failure, suggest
-from controllerd.files.session import CONTROL, JOURNAL, Event, Header, Layout
 from controllerd.hal import Cue, Driver, Rig, Stream
 from controllerd.hal.trace import Trace
+from controllerd.loop.assembly import assemble
+from controllerd.loop.modes import Mode
+from controllerd.loop.snapshot import restore
 from controllerd.myoprocessors.model import Model
-from controllerd.runtime.assembly import assemble
-from controllerd.runtime.changes import STAGES
-from controllerd.runtime.modes import Mode
-from controllerd.runtime.profile import IDLE, Profile
-from controllerd.runtime.snapshot import restore
+from controllerd.recording.changes import STAGES
+from controllerd.recording.session import CONTROL, JOURNAL, Event, Header, Layout
 from controllerd.safety.state_machine import Alarm, State
 from controllerd.settings import validated
 

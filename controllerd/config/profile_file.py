@@ -4,9 +4,9 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
+from controllerd.config.profile import VERSION, Profile
 from controllerd.errors import BadInput
 from controllerd.files.text import read_text
-from controllerd.runtime.profile import VERSION, Profile
 from controllerd.settings import validated
 from controllerd.shipped import Kind, find
 

@@ -3,9 +3,9 @@
 import socket
 from collections.abc import Mapping, Sequence
 
+from controllerd.config.profile import Profile
 from controllerd.errors import Failure
 from controllerd.hal import Channel, Stream, clock, units
-from controllerd.runtime.profile import Profile
 
 try:
     import pylsl

@@ -4,17 +4,17 @@ import json
 from dataclasses import dataclass
 
 from controllerd.compiled import Array
+from controllerd.config.profile import Profile
 from controllerd.hal import Stream
 from controllerd.hal.signals import Signals
+from controllerd.loop.devices import Devices
+from controllerd.loop.events import Events
+from controllerd.loop.joints import Joints
+from controllerd.loop.muscles import Muscles
+from controllerd.loop.sensors import Sensors
+from controllerd.loop.supervisor import Supervisor
+from controllerd.loop.targets import Targets
 from controllerd.mechanics.mechanism import Mechanism
-from controllerd.runtime.devices import Devices
-from controllerd.runtime.events import Events
-from controllerd.runtime.joints import Joints
-from controllerd.runtime.muscles import Muscles
-from controllerd.runtime.profile import Profile
-from controllerd.runtime.sensors import Sensors
-from controllerd.runtime.supervisor import Supervisor
-from controllerd.runtime.targets import Targets
 from controllerd.safety.limiter import Limiter
 from controllerd.safety.state_machine import Alarm, State
 

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from controllerd.files import xdf_chunks as xdf
-from controllerd.files.session import CONTROL, EMG, EVENTS, FORMAT_VERSION, JOURNAL, TIMING
 from controllerd.hal import Channel, Stream
-from controllerd.runtime.disk import DiskQueue
-from controllerd.runtime.events import Marker
-from controllerd.runtime.snapshot import as_json
-from controllerd.runtime.tick import Controller
+from controllerd.loop.events import Marker
+from controllerd.loop.snapshot import as_json
+from controllerd.loop.tick import Controller
+from controllerd.recording.disk import DiskQueue
+from controllerd.recording.session import CONTROL, EMG, EVENTS, FORMAT_VERSION, JOURNAL, TIMING
 
 ROUND_S, ROUNDS_A_BOUNDARY = 0.1, 50
 MAX_ROWS = 1000

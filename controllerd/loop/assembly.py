@@ -5,22 +5,22 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from controllerd import plugins
+from controllerd.config.profile import DeviceSection, Profile
 from controllerd.errors import BadInput, listed, suggest
 from controllerd.hal import Channel, Driver, Rig, Stream, units
 from controllerd.hal.signals import Signals
+from controllerd.loop.crossfade import Crossfade
+from controllerd.loop.devices import Devices, make_driver
+from controllerd.loop.events import Events
+from controllerd.loop.joints import Joints
+from controllerd.loop.modes import Mode, load_modes
+from controllerd.loop.muscles import Muscles
+from controllerd.loop.sensors import Sensors
+from controllerd.loop.supervisor import Supervisor
+from controllerd.loop.targets import Targets
+from controllerd.loop.tick import Controller
 from controllerd.mechanics.mechanism import Mechanism, task_space
 from controllerd.myoprocessors.model import Model
-from controllerd.runtime.crossfade import Crossfade
-from controllerd.runtime.devices import Devices, make_driver
-from controllerd.runtime.events import Events
-from controllerd.runtime.joints import Joints
-from controllerd.runtime.modes import Mode, load_modes
-from controllerd.runtime.muscles import Muscles
-from controllerd.runtime.profile import DeviceSection, Profile
-from controllerd.runtime.sensors import Sensors
-from controllerd.runtime.supervisor import Supervisor
-from controllerd.runtime.targets import Targets
-from controllerd.runtime.tick import Controller
 from controllerd.safety.checks import Checks, rig_checks
 from controllerd.safety.guards import make_guards
 from controllerd.safety.limiter import Limiter

@@ -8,9 +8,9 @@ from typing import Any
 
 from controllerd.errors import Failure
 from controllerd.hal import Stream
-from controllerd.runtime.changes import Changes
-from controllerd.runtime.recorder import Recorder
-from controllerd.runtime.tick import Controller
+from controllerd.loop.tick import Controller
+from controllerd.recording.changes import Changes
+from controllerd.recording.recorder import Recorder
 
 
 class Recordings:

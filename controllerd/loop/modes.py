@@ -7,12 +7,12 @@ from typing import Any
 
 from controllerd import plugins
 from controllerd.compiled import Array
+from controllerd.config.profile import ModeSection
 from controllerd.errors import BadInput, Failure, suggest
 from controllerd.hal import Rig
 from controllerd.hal.signals import Signals
 from controllerd.laws.base import Inputs, Law
-from controllerd.runtime.muscles import EMG_GROUPS
-from controllerd.runtime.profile import ModeSection
+from controllerd.loop.muscles import EMG_GROUPS
 from controllerd.settings import Settings, validated
 
 

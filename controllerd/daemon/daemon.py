@@ -6,21 +6,21 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from controllerd.config.profile import IDLE
+from controllerd.daemon.commands import Commands
+from controllerd.daemon.logs import LogSink
+from controllerd.daemon.lsl import source_id
+from controllerd.daemon.outlets import Outlets
+from controllerd.daemon.pacer import Pacer
+from controllerd.daemon.queries import description
+from controllerd.daemon.realtime import go_realtime, settle_interpreter
+from controllerd.daemon.server import Server
+from controllerd.daemon.socket_file import SocketFile
+from controllerd.daemon.watchdog import Watchdog
 from controllerd.errors import Failure
 from controllerd.hal import clock
-from controllerd.runtime.commands import Commands
-from controllerd.runtime.logs import LogSink
-from controllerd.runtime.lsl import source_id
-from controllerd.runtime.outlets import Outlets
-from controllerd.runtime.pacer import Pacer
-from controllerd.runtime.profile import IDLE
-from controllerd.runtime.queries import description
-from controllerd.runtime.realtime import go_realtime, settle_interpreter
-from controllerd.runtime.sensors import START_UP_S
-from controllerd.runtime.server import Server
-from controllerd.runtime.socket_file import SocketFile
-from controllerd.runtime.tick import Controller
-from controllerd.runtime.watchdog import Watchdog
+from controllerd.loop.sensors import START_UP_S
+from controllerd.loop.tick import Controller
 
 # Suspending would freeze the loop with the motors on, so Ctrl-Z shuts down too.
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from controllerd.compiled import Array, Indices, Records, kernel
+from controllerd.config.profile import EmgSection
 from controllerd.dsp.envelope import Envelope, envelop
 from controllerd.dsp.quality import GOOD, judge
 from controllerd.hal import Stream, units
 from controllerd.myoprocessors.model import Model
-from controllerd.runtime.profile import EmgSection
 
 UNCALIBRATED_MVC_V = 1e-3
 BATCH = 64

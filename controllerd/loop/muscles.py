@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllerd.compiled import Array, Indices, kernel
+from controllerd.config.profile import Profile
 from controllerd.dsp.chain import SETTLE_S
 from controllerd.dsp.quality import GOOD, VERDICTS
 from controllerd.errors import BadInput, listed
 from controllerd.hal import Channel, Rig, Stream, units
 from controllerd.hal.signals import Signals
+from controllerd.loop.estimator import Estimator
+from controllerd.loop.sensors import locate
 from controllerd.mechanics.mechanism import of_wearer
 from controllerd.myoprocessors.model import Model
-from controllerd.runtime.estimator import Estimator
-from controllerd.runtime.profile import Profile
-from controllerd.runtime.sensors import locate
 from controllerd.safety.state_machine import Alarm
 
 EMG_GROUPS = ("envelope", "estimate", "intent", "muscle_force", "muscle_torque")

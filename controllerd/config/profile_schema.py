@@ -7,9 +7,9 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from controllerd import plugins
+from controllerd.config.profile import Profile
 from controllerd.dsp.chain import PRESETS
 from controllerd.errors import Failure
-from controllerd.runtime.profile import Profile
 
 Schema = dict[str, Any]
 

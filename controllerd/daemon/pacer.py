@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Callable
 
-from controllerd.runtime.timing import Timing
+from controllerd.daemon.timing import Timing
 
 TFD_TIMER_ABSTIME = 1
 FIRST_TICK_S = 0.01

@@ -1,0 +1,1 @@
+"""A rig's description: reading it, checking it, and its schema."""

@@ -1,0 +1,1 @@
+"""The live process: pacing, commands, the socket, LSL, start-up and shutdown."""

@@ -1,0 +1,1 @@
+"""The tick and its stages. No clock, no I/O and no asyncio."""

@@ -1,0 +1,1 @@
+"""The recording format: its writer, journal and reader, and replay."""

@@ -1,1 +1,0 @@
-"""The profile, the tick and the daemon around it."""
