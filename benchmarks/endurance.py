@@ -12,7 +12,8 @@ import psutil
 from benchmarks.harness import PATIENT, daemon, report
 from controllerd.doctor.pace import stolen_s
 from controllerd.hal.trace import Trace
-from controllerd.recording.session import CONTROL, Header
+from controllerd.recording.format import CONTROL
+from controllerd.recording.session import Header
 
 MINUTES = 30
 BUSY = """

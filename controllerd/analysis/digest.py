@@ -12,7 +12,8 @@ from controllerd.errors import BadInput
 from controllerd.hal import Channel
 from controllerd.hal.trace import Trace
 from controllerd.mechanics.mechanism import of_wearer
-from controllerd.recording.session import CONTROL, EMG, EVENTS, TIMING, Event, Header
+from controllerd.recording.format import CONTROL, EMG, EVENTS, TIMING, Event
+from controllerd.recording.session import Header
 
 RATE_HZ = 100
 MAX_HOURS = 12

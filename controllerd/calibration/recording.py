@@ -26,7 +26,8 @@ from controllerd.hal import units
 from controllerd.hal.trace import Trace
 from controllerd.mechanics.mechanism import of_wearer
 from controllerd.myoprocessors.model import MAX_MUSCLES, Model, Reference, Source
-from controllerd.recording.session import CONTROL, Header
+from controllerd.recording.format import CONTROL
+from controllerd.recording.session import Header
 from controllerd.settings import validated
 
 ENVELOPE_RANGE = (-0.2, 10.0)

@@ -29,7 +29,8 @@ def command(
     from controllerd.files import export
     from controllerd.files.output import atomically, check_new
     from controllerd.files.trial import Trial
-    from controllerd.recording.session import CONTROL, Header
+    from controllerd.recording.format import CONTROL
+    from controllerd.recording.session import Header
 
     if (suffix := output.suffix.lower()) not in export.SUFFIXES:
         raise BadInput(

@@ -17,7 +17,7 @@ from controllerd.dsp.quality import Quality
 from controllerd.monitor.cues import for_display
 from controllerd.monitor.hub import Hub
 from controllerd.monitor.torque import MeasuredTorque
-from controllerd.recording.session import parse_event
+from controllerd.recording.format import parse_event
 
 BIN_S, FRAME_S, PATIENCE_S, SILENT_S = 0.005, 0.018, 1.0, 3.0
 RESOLVE_S = 0.7

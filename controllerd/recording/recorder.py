@@ -14,7 +14,7 @@ from controllerd.loop.events import Marker
 from controllerd.loop.snapshot import as_json
 from controllerd.loop.tick import Controller
 from controllerd.recording.disk import DiskQueue
-from controllerd.recording.session import CONTROL, EMG, EVENTS, FORMAT_VERSION, JOURNAL, TIMING
+from controllerd.recording.format import CONTROL, EMG, EVENTS, FORMAT_VERSION, JOURNAL, TIMING
 
 ROUND_S, ROUNDS_A_BOUNDARY = 0.1, 50
 MAX_ROWS = 1000

@@ -20,7 +20,8 @@ from controllerd.loop.modes import Mode
 from controllerd.loop.snapshot import restore
 from controllerd.myoprocessors.model import Model
 from controllerd.recording.changes import STAGES
-from controllerd.recording.session import CONTROL, JOURNAL, Event, Header, Layout
+from controllerd.recording.format import CONTROL, JOURNAL, Event
+from controllerd.recording.session import Header, Layout
 from controllerd.safety.state_machine import Alarm, State
 from controllerd.settings import validated
 

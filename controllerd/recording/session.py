@@ -13,13 +13,15 @@ from controllerd.errors import BadInput
 from controllerd.files import xdf
 from controllerd.hal import Channel, units
 from controllerd.hal.trace import Trace
-
-FORMAT_VERSION = 1
-CONTROL, EMG, TIMING = "controllerd-control", "controllerd-emg", "controllerd-timing"
-EVENTS, JOURNAL = "controllerd-events", "controllerd-journal"
-
-Event = dict[str, Any]
-"""A marker's object, with its `time`."""
+from controllerd.recording.format import (
+    CONTROL,
+    EMG,
+    EVENTS,
+    FORMAT_VERSION,
+    JOURNAL,
+    Event,
+    parse_event,
+)
 
 
 @dataclass(frozen=True)
@@ -147,12 +149,3 @@ def load_session(path: Path, since: float = -np.inf) -> Session:
         lambda name, event: events.append(event) if name == EVENTS else None,
     )
     return Session(header, {name: Trace.joined(some) for name, some in parts.items()}, events)
-
-
-def parse_event(marker: str) -> Event:
-    try:
-        if isinstance(event := json.loads(marker), dict):
-            return event
-    except (ValueError, RecursionError):
-        pass
-    return {"event": "mark", "text": marker}

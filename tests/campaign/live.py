@@ -17,8 +17,9 @@ from campaign.invariants import violations
 from controllerd.analysis.differences import Differences
 from controllerd.config.profile_file import load_profile
 from controllerd.errors import Failure
+from controllerd.recording.format import JOURNAL
 from controllerd.recording.replay import Replay, WhatIf
-from controllerd.recording.session import JOURNAL, Header, load_session
+from controllerd.recording.session import Header, load_session
 from support import LiveDaemon, wait_for
 
 TROUBLES = ("wall clock", "full disk", "hung consumer", "flood", "stalled loop")
