@@ -29,6 +29,9 @@ MAX_MUSCLES = 128
 LEVELS = "levels"
 """The kind of a model that has only rest and MVC levels, for laws that need no torque."""
 
+Person = Annotated[str, Field(min_length=1, max_length=60)]
+"""Whose model it is. A participant's code serves better than a name."""
+
 
 class Source(Settings):
     """A channel, and the file of a trial's folder to look in if several have its name."""
@@ -118,6 +121,7 @@ class Model(Processing):
     format: Literal["controllerd-model"] = "controllerd-model"
     version: Literal[1] = 1
     kind: str
+    person: Person | None = None
     simulated: bool = False
     angles: list[Source] = Field([], max_length=32)
     torques: list[Source] = Field(max_length=32)
@@ -148,6 +152,13 @@ class Model(Processing):
     @property
     def torque_names(self) -> list[str]:
         return [torque.name for torque in self.torques]
+
+    @property
+    def owner(self) -> str:
+        """For whoever is about to turn assistance on."""
+        if self.simulated:
+            return f"{self.person} (simulated)" if self.person else "the simulated wearer"
+        return self.person or "an unnamed person"
 
     @property
     def hazards(self) -> list[str]:
