@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from controllerd import lock_file
 from controllerd.client import checked_path
 from controllerd.errors import BadInput, Failure
 
@@ -22,7 +23,7 @@ class SocketFile:
 
     def __init__(self, path: str) -> None:
         self.path = Path(checked_path(path))
-        self._lock_path = Path(f"{path}.lock")
+        self._lock_path = Path(lock_file.path_beside(path))
         self._listener: socket.socket | None = None
 
     def __enter__(self) -> Self:
@@ -35,6 +36,7 @@ class SocketFile:
             raise self._unusable(error) from None
         try:
             self._clear_stale_socket()
+            self._open_to_clients()
         except Failure:
             self.__exit__()
             raise
@@ -47,6 +49,15 @@ class SocketFile:
         with suppress(OSError):
             self._lock_path.unlink()
         os.close(self._lock)
+
+    def say(self, stage: str) -> None:
+        """Tell clients what the daemon is doing, for as long as it cannot answer them."""
+        with suppress(OSError):  # news is no reason to fail
+            lock_file.write_stage(self._lock, stage)
+
+    def stop_requested(self) -> bool:
+        """Whether a `stop` came during start-up. Ask after `listen`: later ones use the socket."""
+        return lock_file.holds_stop(self._lock)
 
     def listen(self) -> socket.socket:
         listener = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
@@ -63,7 +74,7 @@ class SocketFile:
 
     def _take_lock(self) -> int:
         while True:
-            lock = os.open(self._lock_path, os.O_CREAT | os.O_RDONLY | os.O_NOFOLLOW, 0o660)
+            lock = os.open(self._lock_path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o660)
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError:
@@ -72,6 +83,14 @@ class SocketFile:
             if os.fstat(lock).st_nlink:  # else its last owner removed it as we waited
                 return lock
             os.close(lock)
+
+    def _open_to_clients(self) -> None:
+        with suppress(PermissionError):  # another member of the group left it behind
+            os.fchmod(self._lock, 0o660)  # whoever may use the socket may leave a stop
+        try:
+            lock_file.begin(self._lock, "loading the program")
+        except OSError as error:
+            raise self._unusable(error) from None
 
     def _clear_stale_socket(self) -> None:
         if not os.path.lexists(self.path):
