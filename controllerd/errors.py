@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+MISHAPS = (Exception, SystemExit)
+"""What a plugin may raise. A `sys.exit` in one must not end the daemon with an arm in the air."""
+
 
 class Failure(Exception):
     """The request made sense but could not be carried out."""

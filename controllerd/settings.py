@@ -73,6 +73,8 @@ def _describe(problem: Any, section: str) -> str:
         message = str(problem["ctx"]["error"])
     elif problem["type"] == "missing":
         message = "is missing; add it"
+    elif problem["type"] == "string_type":
+        message = f"must be a string, not {problem['input']!r:.60}; quote it"
     elif problem["type"] == "string_pattern_mismatch":
         message = f"{problem['input']!r:.60} is no name; use up to 60 letters, digits, - and _"
     else:

@@ -62,8 +62,9 @@ def model_file(model_files):
 
 
 @pytest.fixture(autouse=True)
-def socket_path(monkeypatch):
+def socket_path(monkeypatch, tmp_path_factory):
     """Every test has its own, so that none can reach a daemon that it did not start."""
     with tempfile.TemporaryDirectory() as folder:  # pytest's own folders are too long a path
         monkeypatch.setenv("CONTROLLERD_SOCKET", f"{folder}/socket")
+        monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
         yield Path(folder, "socket")

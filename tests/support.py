@@ -141,7 +141,7 @@ class Bench:
         self.profile = load_profile("exoskeleton", device | (changes or {}))
         drivers = make_drivers(self.profile, rig_of(self.profile, model), simulated=False)
         self.driver = drivers["rig"]
-        self.controller = assemble(self.profile, drivers, model)
+        self.controller = assemble(self.profile, drivers, model, simulated=True)
         self.supervisor, self.signals = self.controller.supervisor, self.controller.signals
         self.controller.devices.connect()
         self.ticks = 0

@@ -4,7 +4,8 @@ import asyncio
 
 import pytest
 
-from controllerd.daemon.commands import MAX_FADING, Commands
+from controllerd.daemon.commands import Commands
+from controllerd.daemon.turns import MAX_FADING
 from controllerd.errors import Failure
 from controllerd.myoprocessors.model import Finding
 from support import Bench
@@ -20,98 +21,99 @@ async def rig(model):
             await asyncio.sleep(0)
 
     ticking = asyncio.create_task(tick())
-    yield bench, Commands(bench.controller, False, dict)
+    commands = Commands(bench.controller, False, dict)
+    yield bench, lambda command, **more: commands.handle({"command": command, **more})
     ticking.cancel()
 
 
 async def test_a_switch_that_was_overtaken_by_idle_stands_down(rig):
-    bench, commands = rig
-    switch = asyncio.create_task(commands.mode("assist"))
+    bench, send = rig
+    switch = asyncio.create_task(send("mode", name="assist"))
     await asyncio.sleep(0)
-    await commands.mode("idle")
+    await send("mode", name="idle")
     with pytest.raises(Failure, match="halted meanwhile"):
         await switch
     assert bench.condition == ("idle", None)
 
 
 async def test_a_conditional_switch_does_not_undo_an_earlier_idle(rig):
-    bench, commands = rig
+    bench, send = rig
     with pytest.raises(Failure, match="no longer in 'assist'"):
-        await commands.mode("transparent", only_from="assist")
+        await send("mode", name="transparent", only_from="assist")
     assert bench.condition == ("idle", None)
 
 
 async def test_a_reset_under_way_does_not_clear_a_later_stop(rig):
-    bench, commands = rig
+    bench, send = rig
     bench.driver.plugged_in = False
     bench.run(1)
     bench.driver.plugged_in = True
-    reset = asyncio.create_task(commands.reset())
+    reset = asyncio.create_task(send("reset"))
     await asyncio.sleep(0)
-    await commands.stop()
+    await send("stop")
     with pytest.raises(Failure, match="halted again"):
         await reset
     assert bench.supervisor.state == "fault"
 
 
 async def test_stop_is_obeyed_however_it_is_phrased(rig):
-    bench, commands = rig
-    await commands.handle({"command": "stop", "why": ["unknown", "key"]})
+    bench, send = rig
+    await send("stop", why=["unknown", "key"])
     assert bench.condition == ("fault", "stop")
 
 
 async def test_reset_reconnects_a_lost_device_or_says_why_not(rig):
-    bench, commands = rig
+    bench, send = rig
     bench.driver.plugged_in = False
     bench.run(100)
     with pytest.raises(Failure, match="plug it in"):
-        await commands.reset()
+        await send("reset")
     assert bench.condition == ("fault", "device_lost")
     bench.driver.plugged_in = True
-    await commands.reset()
+    await send("reset")
     assert bench.condition == ("idle", None) and bench.driver.opened == 2
 
 
 async def test_reset_fails_while_the_stop_button_is_down(rig):
-    bench, commands = rig
+    bench, send = rig
     bench.driver.readings["switch.stop"] = 1
     bench.run(1)
     with pytest.raises(Failure, match=r"came back \(stop_input"):
-        await commands.reset()
+        await send("reset")
 
 
 async def test_assistance_is_refused_on_bad_emg(rig):
-    bench, commands = rig
+    bench, send = rig
     bench.driver.silent.add("emg")
     bench.run(200)
     with pytest.raises(Failure, match="emg_stale"):
-        await commands.mode("assist")
+        await send("mode", name="assist")
 
 
 async def test_reset_never_reopens_a_drive_that_is_carrying_the_arm(rig):
-    bench, commands = rig
-    await commands.mode("assist")
+    bench, send = rig
+    await send("mode", name="assist")
     bench.driver.silent.add("emg")
     bench.run(1000)
-    await commands.reset()
+    await send("reset")
     assert (*bench.condition, bench.supervisor.mode) == ("active", None, "transparent")
     assert bench.driver.opened == 1
 
 
 async def test_a_model_that_could_run_away_cannot_be_loaded_under_assistance(rig, model, tmp_path):
-    bench, commands = rig
+    bench, send = rig
     findings = [Finding(check="wrong_sign", detail="why", unsafe=True)]
     model.model_copy(update={"findings": findings}).save(tmp_path / "m")
-    await commands.mode("assist")
+    await send("mode", name="assist")
     with pytest.raises(Failure, match="refused for assistance"):
-        await commands.load(str(tmp_path / "m"))
+        await send("load", path=str(tmp_path / "m"))
     assert bench.controller.muscles.model is model
 
 
 async def test_a_burst_of_changes_cannot_crowd_the_tick(rig):
-    bench, commands = rig
-    await commands.mode("assist")
+    bench, send = rig
+    await send("mode", name="assist")
     for gain in range(10):
-        await commands.set("gain", gain / 10)
+        await send("set", key="gain", value=gain / 10)
         assert len(bench.supervisor.crossfade.outgoing) <= MAX_FADING + 1
     assert bench.supervisor.modes["assist"].settings.gain == 0.9

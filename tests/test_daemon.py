@@ -177,7 +177,8 @@ def test_sigterm_lowers_the_arm_before_the_daemon_ends(daemon):
         rows += control.pull_chunk(0.05)[0]
     assert daemon.summary()["mode"] == "transparent"
     command = np.array(rows)[:, labels.index("command.shoulder")]
-    assert np.count_nonzero(command) > 1900 and command[-1] == 0
+    powered = np.array(rows)[command != 0, labels.index("tick")]
+    assert np.ptp(powered) > 1900 and command[-1] == 0
     assert np.abs(np.diff(command)).max() <= 0.3 + 1e-9
 
 

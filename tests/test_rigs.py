@@ -27,7 +27,8 @@ def test_one_profile_serves_the_hardware_too(name, models, tmp_path):
     changes = {f"devices.{d}.acknowledge_no_timeout": True for d in load_profile(name).devices}
     if name == "manipulandum":
         changes["devices.daq.ati.cal_file"] = str(tmp_path / "ft.cal")
-    profile, model = load_profile(name, changes), models(name)
+    profile = load_profile(name, changes)
+    model = models(name).model_copy(update={"simulated": False})
     controller = assemble(profile, make_drivers(profile, rig_of(profile, model), False), model)
     for mode in profile.modes:
         controller.supervisor.prepare(controller.supervisor.find(mode))

@@ -100,7 +100,7 @@ def test_the_safe_state_lowers_a_limp_arm_that_zero_torque_would_drop(model):
         for _ in range(400):
             rig.run(0.01)
             speeds.append(-rig.world.robot.limb[limb.SPEED, 0])
-        assert not rig.controller.supervisor.enabled
+        assert not rig.controller.supervisor.outputs_on
         return max(speeds)
 
     assert fastest_fall("lower") < 0.5 * fastest_fall("off")

@@ -1,3 +1,4 @@
+import warnings
 from pathlib import Path
 
 import click
@@ -17,6 +18,8 @@ def command(action: str, file: Path | None, socket: str | None, as_json: bool) -
     if file and action == "stop":
         raise BadInput("`record stop` takes no file; name it at `record start`")
     reply = client.request(socket, "record", action=action, path=file and str(file.absolute()))
+    if "warning" in reply:
+        warnings.warn(reply["warning"], stacklevel=1)
     if as_json:
         show(reply, as_json)
     else:

@@ -60,5 +60,8 @@ def command(
     person = load_model(model) if model else None
     with SocketFile(client.own_socket(socket)) as socket_file:
         controller = start(rig, person, sim, Play(play, emg, rate, degrees) if play else None)
-        summary = Daemon(controller, socket_file, sim).run(mode, duration, record)
+        daemon = Daemon(controller, socket_file, sim)
+        summary = daemon.run(mode, duration, record)
     options.show(summary, as_json)
+    if daemon.problem:
+        raise Failure(daemon.problem)

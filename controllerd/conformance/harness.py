@@ -110,7 +110,7 @@ class Harness:
         goal = self._ticks + ticks
         self.until(lambda: self._ticks >= goal)
 
-    def during(self, job: Awaitable[None]) -> None:
+    def during(self, job: Awaitable[object]) -> None:
         """Tick for as long as the job takes."""
 
         async def main() -> None:

@@ -68,10 +68,10 @@ class SensorConformance:
         assert rig.counts == counts, "an old value was pushed as a new one"
         if trouble == "unplug":
             with pytest.raises(Failure):
-                rig.during(rig.commands.reset())
+                rig.during(rig.commands.handle({"command": "reset"}))
 
         stand.plug_in()
-        rig.during(rig.commands.reset())
+        rig.during(rig.commands.handle({"command": "reset"}))
         rig.until(lambda: all(new > old for new, old in zip(rig.counts, counts, strict=True)))
         assert rig.supervisor.cause is None
         assert not any(stand.applied().values()), "reconnecting must not turn outputs on"
@@ -110,7 +110,7 @@ class ActuatorConformance(SensorConformance):
         rig.during(rig.commands.stop())
         rig.until(lambda: not any(stand.applied().values()))
         assert rig.controller.devices.alarm is None
-        rig.during(rig.commands.reset())
+        rig.during(rig.commands.handle({"command": "reset"}))
         rig.enable()
         self._follows(rig, stand)
 

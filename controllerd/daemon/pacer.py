@@ -70,9 +70,11 @@ class Pacer:
             next_tick = self._start + self.index * self._period
             self._arm(next_tick)
             self._after_tick(next_tick)
-        except Exception as error:
+        except BaseException as error:  # asyncio would swallow some kinds, and end on others
             asyncio.get_running_loop().remove_reader(self._timer)
-            self._failed.set_exception(error)
+            self._failed.set_exception(
+                error if isinstance(error, Exception) else RuntimeError(error)
+            )
 
     def _arm(self, due: float) -> None:
         """Arming also clears the last expiry, so the timer is never read."""

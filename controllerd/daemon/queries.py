@@ -20,8 +20,10 @@ def condition(controller: Controller) -> dict[str, Any]:
         "modes": supervisor.mode_names,
         "fault": str(supervisor.cause) if supervisor.cause else None,
         "profile": controller.profile.name,
-        "outputs_on": supervisor.enabled,
+        "outputs_on": supervisor.outputs_on,
+        "motors": supervisor.motors.value,
         "model": muscles.model.kind if muscles.model else None,
+        "person": muscles.model.owner if muscles.model else None,
         "emg": "good" if muscles.good else str(muscles.alarm()),
         "settings": mode.settings.model_dump(mode="json") if mode else {},
     }
@@ -53,12 +55,12 @@ def description(controller: Controller) -> dict[str, Any]:
     }
 
 
-def signals(controller: Controller, names: list[Any]) -> dict[str, Any]:
+def signals(controller: Controller, names: list[str]) -> dict[str, Any]:
     """The last tick's values. A group gives a list, and what is not finite gives null."""
     values, known = {}, controller.signals
     for name in names[:64]:
-        if not isinstance(name, str) or name not in known:
-            raise BadInput(f"unknown signal {name!r:.60}; {suggest(str(name), known.names)}")
+        if name not in known:
+            raise BadInput(f"unknown signal {name!r:.60}; {suggest(name, known.names)}")
         numbers = [x if math.isfinite(x) else None for x in known[name].tolist()]
         is_one = len(numbers) == 1 and known.channels[known.slots(name)[0]].name == name
         values[name] = numbers[0] if is_one else numbers

@@ -1,39 +1,127 @@
 """What each command of the control socket takes."""
 
-from types import NoneType
-from typing import Any
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field
 
 from controllerd.errors import BadInput, listed, suggest
+from controllerd.settings import Settings, validated
 
-TAKES: dict[str, dict[str, Any]] = {
-    **dict.fromkeys(("status", "describe", "stop", "reset", "shutdown"), {}),  # noqa: RUF024
-    "signals": {"names": list},
-    "mode": {"name": str, "only_from": (str, NoneType)},
-    "set": {"key": str, "value": object},
-    "load": {"path": str},
-    "mark": {"text": str},
-    "record": {"action": str, "path": (str, NoneType), "label": str},
-    "cue": {"cue": dict},
-    "note": {"event": str, "details": dict},
+MAX_MARK = 1000
+MAX_DEPTH = 16
+"""Of lists and objects in a request, which the log and the recorder must be able to write."""
+# Each is shorter than the client's time-out, so that a client hears of a refusal.
+QUICK_S, SLOW_S = 4.0, 55.0
+
+Deadline = Annotated[float, Field(gt=0, le=600)]
+
+
+def _short_enough(text: str) -> str:
+    if len(text) > MAX_MARK:
+        raise ValueError(f"a mark has {MAX_MARK} characters at most; shorten it")
+    return text
+
+
+class Request(Settings):
+    command: str
+
+
+class Change(Request):
+    """It waits for its turn, and is dropped if it cannot land within `deadline_s`."""
+
+    deadline_s: Deadline = SLOW_S
+
+
+class Mode(Change):
+    name: str
+    only_from: str | None = None
+    lease: int | None = None
+    deadline_s: Deadline = QUICK_S
+
+
+class Set(Change):
+    key: str
+    value: Any
+    lease: int | None = None
+    deadline_s: Deadline = QUICK_S
+
+
+class Load(Change):
+    path: str
+
+
+class Record(Change):
+    action: Literal["start", "stop"]
+    path: str | None = None
+    label: str = ""
+
+
+class Signals(Request):
+    names: list[str]
+
+
+class Mark(Request):
+    text: Annotated[str, AfterValidator(_short_enough)]
+
+
+class Note(Request):
+    event: Literal["trial", "answer", "result"]
+    details: dict[str, Any]
+
+
+class Show(Request):
+    cue: dict[str, Any]
+
+
+class TakeLease(Request):
+    seconds: float = Field(ge=0.1, le=60)
+
+
+class OfLease(Request):
+    lease: int
+
+
+REQUESTS: dict[str, type[Request]] = {
+    "status": Request,
+    "describe": Request,
+    "signals": Signals,
+    "stop": Request,
+    "shutdown": Request,
+    "reset": Change,
+    "mode": Mode,
+    "set": Set,
+    "load": Load,
+    "record": Record,
+    "mark": Mark,
+    "note": Note,
+    "cue": Show,
+    "lease": TakeLease,
+    "renew": OfLease,
+    "release": OfLease,
 }
-OPTIONAL = {"mode": {"only_from"}, "record": {"path", "label"}}
-AS_JSON = {list: "a list", dict: "an object"}
 
 
-def checked(request: Any) -> tuple[str, dict[str, Any]]:
-    """The command's name, and its arguments."""
-    name = request.get("command") if isinstance(request, dict) else None
+def checked(data: Any) -> Request:
+    name = data.get("command") if isinstance(data, dict) else None
     if not isinstance(name, str):
         raise BadInput('no command is named; send an object such as {"command": "status"}')
-    if name not in TAKES:
-        raise BadInput(f"unknown command {name[:60]!r}; {suggest(name, TAKES)}")
+    if name not in REQUESTS:
+        raise BadInput(f"unknown command {name[:60]!r}; {suggest(name, REQUESTS)}")
     if name == "stop":  # no flaw may hold it up
-        return name, {}
-    takes, arguments = TAKES[name], {k: v for k, v in request.items() if k != "command"}
-    if arguments.keys() | OPTIONAL.get(name, set()) != takes.keys():
-        raise BadInput(f"`{name}` takes {listed(takes) or 'no other keys'}; send just those")
-    for key, value in arguments.items():
-        if not isinstance(value, takes[key]):
-            wanted = AS_JSON.get(takes[key], "a string; quote it")
-            raise BadInput(f"the {key} of `{name}` must be {wanted}")
-    return name, arguments
+        return Request(command=name)
+    if _is_deeper(data, MAX_DEPTH):
+        raise BadInput(f"lists and objects nest {MAX_DEPTH} deep at most; flatten the request")
+    kind = REQUESTS[name]
+    try:
+        return validated(kind, data)
+    except BadInput as error:
+        keys = [key for key in kind.model_fields if key != "command"]
+        keys.sort(key=lambda key: not kind.model_fields[key].is_required())
+        raise BadInput(f"{error} (`{name}` takes {listed(keys) or 'no other keys'})") from None
+
+
+def _is_deeper(value: Any, depth: int) -> bool:
+    if not isinstance(value, (dict, list)):
+        return False
+    items = value.values() if isinstance(value, dict) else value
+    return depth == 0 or any(_is_deeper(item, depth - 1) for item in items)

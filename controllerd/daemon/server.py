@@ -2,19 +2,22 @@
 
 import asyncio
 import json
+import select
 import socket
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from controllerd.client import MAX_LINE_BYTES
-from controllerd.errors import BadInput, Failure
+from controllerd.errors import MISHAPS, BadInput, Failure
 
 MAX_CLIENTS = 32
 PACE_S = 0.002
 """Between connections, and between requests: a flood gets a slice of a tick, not all of it."""
 
-Handler = Callable[[Any], Awaitable[dict[str, Any]]]
+Handler = Callable[[Any, Callable[[], bool]], Awaitable[dict[str, Any]]]
+"""Takes a request, and a way to ask whether its client is still there."""
 
 
 class Server:
@@ -54,7 +57,7 @@ class Server:
                 line, end, rest = pending.partition(b"\n")
                 if end or skipping or len(line) > MAX_LINE_BYTES:
                     if not skipping and line.strip():
-                        await loop.sock_sendall(connection, await self._answer(line))
+                        await loop.sock_sendall(connection, await self._answer(line, connection))
                     pending, skipping = rest, not end
                 self._clients[connection] = self._clients.pop(connection)
                 # Waiting after a request, not before, lets a new client's `stop` jump the queue.
@@ -66,18 +69,29 @@ class Server:
             self._clients.pop(connection, None)
             connection.close()
 
-    async def _answer(self, line: bytes) -> bytes:
+    async def _answer(self, line: bytes, connection: socket.socket) -> bytes:
         # Shielded, so that evicting a client never leaves its command half done.
-        reply = await asyncio.shield(self._reply_to(line))
-        return json.dumps(reply).encode() + b"\n"
+        return (await asyncio.shield(self._reply_to(line, connection))).encode() + b"\n"
 
-    async def _reply_to(self, line: bytes) -> dict[str, Any]:
+    async def _reply_to(self, line: bytes, connection: socket.socket) -> str:
         try:
-            return {"ok": True} | await self._handle(_parse(line))
-        except Failure as error:
-            return {"ok": False, "error": str(error), "bad_input": isinstance(error, BadInput)}
-        except Exception as error:
-            return {"ok": False, "error": f"the command failed: {error!r:.300}", "bad_input": False}
+            reply = await self._handle(_parse(line), partial(_is_there, connection))
+            return json.dumps({"ok": True} | reply)
+        except MISHAPS as error:
+            is_known = isinstance(error, Failure)
+            text = str(error) if is_known else f"the command failed: {error!r:.300}"
+            return json.dumps(
+                {"ok": False, "error": text, "bad_input": isinstance(error, BadInput)}
+            )
+
+
+def _is_there(connection: socket.socket) -> bool:
+    """A client that has only closed its sending half, as `nc` does, still waits for its answer."""
+    if connection.fileno() < 0:
+        return False
+    poll = select.poll()
+    poll.register(connection, select.POLLHUP)
+    return not poll.poll(0)
 
 
 def _parse(line: bytes) -> Any:

@@ -36,7 +36,7 @@ def examine(
         yield Finding("fail", "devices", "the profile has none; add a [devices.NAME] section")
     elif len(drivers) == len(sections) and rig.muscles:
         try:
-            assemble(profile, drivers, model)
+            assemble(profile, drivers, model, simulated)
             yield Finding("ok", "profile", "its devices, mechanics, limits and modes fit together")
         except Failure as error:
             yield Finding("fail", "profile", str(error))
@@ -57,7 +57,8 @@ def examine(
 
 
 def _listen(profile: Profile, devices: Devices, seconds: float) -> Iterator[Finding]:
-    absent, period = devices.absent_streams(), 1 / profile.loop.rate_hz
+    period = 1 / profile.loop.rate_hz
+    absent = [stream for device in devices.absent() for stream in device.driver.streams]
     streams = {name: stream for name, stream in devices.streams.items() if stream not in absent}
 
     def cycles(duration: float) -> Iterator[float]:

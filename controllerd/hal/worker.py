@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
+from controllerd.errors import MISHAPS
 from controllerd.hal.driver import DeviceError
 from controllerd.hal.timebase import clock
 
@@ -23,7 +24,7 @@ class Worker(threading.Thread):
         super().__init__(name=name, daemon=True)
         self._step, self._pause = step, pause_s
         self._stopping = threading.Event()
-        self._error: Exception | None = None
+        self._error: BaseException | None = None
         self._progress, self._doubts = clock(), 0
         self.start()
 
@@ -34,7 +35,7 @@ class Worker(threading.Thread):
                 self._progress = clock()
                 if self._pause:
                     self._stopping.wait(self._pause)
-        except Exception as error:
+        except MISHAPS as error:
             self._error = error
 
     def check(self) -> None:

@@ -14,7 +14,10 @@ Inputs = Mapping[str, Array]
 
 
 class Law(ABC):
-    """A new one is made, off the tick, for each mode switch and each live change."""
+    """A new one is made, off the tick, for each mode switch and each live change.
+
+    After a live change it is given the state of the one before: see `loop.carry`.
+    """
 
     Settings: ClassVar[type[settings.Settings]] = settings.Settings
     needs: ClassVar[dict[str, str]]

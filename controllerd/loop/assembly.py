@@ -48,7 +48,9 @@ def make_drivers(profile: Profile, rig: Rig, simulated: bool) -> dict[str, Drive
     return {place.rpartition(".")[2]: make_driver(s, rig, place) for place, s in sections}
 
 
-def assemble(profile: Profile, drivers: Mapping[str, Driver], model: Model | None) -> Controller:
+def assemble(
+    profile: Profile, drivers: Mapping[str, Driver], model: Model | None, simulated: bool = False
+) -> Controller:
     rig, signals, events = rig_of(profile, model), Signals(), Events()
     devices = Devices(drivers)
     header = signals.add_channels(
@@ -63,7 +65,8 @@ def assemble(profile: Profile, drivers: Mapping[str, Driver], model: Model | Non
     sensors = Sensors(devices.streams, rig, signals)
     joints = Joints(profile.kalman, devices.streams, rig, signals)
     mechanism = _mechanism(profile, rig, signals)
-    muscles = Muscles(profile, model, devices.streams, rig, signals)
+    is_real = not simulated and any(s.driver != "sim" for s in profile.devices.values())
+    muscles = Muscles(profile, model, devices.streams, rig, signals, is_real)
     _check_chain(profile, model, muscles.stream.rate_hz)
     limiter = Limiter(profile.actuators, profile.joints, rig, signals)
     devices.route(limiter.channels)
@@ -77,7 +80,7 @@ def assemble(profile: Profile, drivers: Mapping[str, Driver], model: Model | Non
     safe_state = SafeState(safety.safe_state or SafeStateSettings(action="off"), rig, signals)
     crossfade = Crossfade(safe_state, len(rig.actuators), rig.ticks(safety.fade_ms / 1000))
     table = list(rig_checks(safety, profile.joints, sensors.channel_names, rig, signals))
-    checks = Checks(table, guards, signals)
+    checks = Checks(table, guards, sensors.streams, rig, signals)
     supervisor = Supervisor(
         modes,
         safety.fallback_mode,
@@ -88,6 +91,7 @@ def assemble(profile: Profile, drivers: Mapping[str, Driver], model: Model | Non
         sensors,
         muscles,
         events,
+        signals["command"],
     )
     telemetry = Stream("control", signals.channels[:-1], rig.rate_hz)
     for mode in modes.values():

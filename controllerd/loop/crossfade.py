@@ -11,6 +11,18 @@ class Source(Protocol):
     def step(self) -> Array: ...
 
 
+class Unpowered:
+    """A law that runs for the signals that it writes. Its command counts as zero."""
+
+    def __init__(self, law: Source, outputs: int) -> None:
+        self._law = law
+        self._nothing = np.zeros(outputs)
+
+    def step(self) -> Array:
+        self._law.step()
+        return self._nothing
+
+
 class Crossfade:
     """Outgoing laws keep running while their weight falls, so feedback never lapses."""
 
@@ -32,6 +44,11 @@ class Crossfade:
         ]
         self.outgoing = [(old, share) for old, share in weights if share > 0]
         self._incoming, self._ticks_left = source, self._ticks
+
+    def skip(self, missed: int) -> None:
+        """Missed ticks count too, so that a fade takes its time in seconds."""
+        if self._ticks_left:
+            self._ticks_left = max(1, self._ticks_left - missed)
 
     def step(self) -> Array:
         wish = self._wish

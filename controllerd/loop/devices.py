@@ -1,7 +1,8 @@
 """The rig's drivers as one unit, in which a broken one cannot stop the others."""
 
+import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -10,8 +11,9 @@ import numpy as np
 from controllerd import plugins
 from controllerd.compiled import Array, Indices
 from controllerd.config.profile import DeviceSection
-from controllerd.errors import BadInput, Failure, listed
+from controllerd.errors import MISHAPS, BadInput, Failure, listed
 from controllerd.hal import Channel, Cue, DeviceError, Driver, Rig, Stream
+from controllerd.loop.sensors import WITH_EMG
 from controllerd.safety.state_machine import Alarm
 from controllerd.settings import validated
 
@@ -28,11 +30,17 @@ class Device:
         self.close()
         try:
             self.driver.open()
-        except Exception as error:
+        except MISHAPS as error:
             self.close()  # it may be half open
             kind = BadInput if isinstance(error, BadInput) else DeviceError
             raise kind(f"device {self.name!r}: {_reason(error)}") from None
         self.connected = True
+
+    @property
+    def only_gives_emg(self) -> bool:
+        """Whether the motors can do without it while it reconnects."""
+        channels = [channel for stream in self.driver.streams for channel in stream.channels]
+        return not self.driver.outputs and all(c.name.startswith(WITH_EMG) for c in channels)
 
     def silent(self, since: float) -> bool:
         return any(not stream.newest_time >= since for stream in self.driver.streams)
@@ -41,9 +49,15 @@ class Device:
         if self.driver.outputs:
             self.driver.write(now, np.zeros(len(self.driver.outputs)), False)
 
+    def abandon(self, now: float) -> None:
+        """Tell it to turn off, in case it still hears; after that, its own time-out must act."""
+        self.connected = False
+        with suppress(*MISHAPS):
+            self.turn_off(now)
+
     def close(self) -> None:
         self.connected = False
-        with suppress(Exception):  # others must still be turned off
+        with suppress(*MISHAPS):  # others must still be turned off
             self.driver.close()
 
 
@@ -94,37 +108,46 @@ class Devices:
         for device in self.all:
             device.outputs = np.array([commands.index(c) for c in device.driver.outputs], np.int64)
 
-    def connect(self) -> None:
-        """Open each device that is not connected. Blocks, so never call it on the loop."""
-        for device in self.all:
-            if not device.connected:
-                device.connect()
+    def connect(self, absent: Sequence[Device] | None = None) -> None:
+        """Open these, or else all that are absent. Blocks, so never call it on the loop."""
+        for device in self.absent() if absent is None else absent:
+            device.connect()
         if all(device.connected for device in self.all):  # the loop may have lost one meanwhile
             self.alarm = None
 
     def drop_silent(self, since: float, driving: bool) -> bool:
         """Give up on devices with no sample since then. Returns whether any needs connecting."""
         for device in self.all:
-            if device.silent(since) and not (driving and len(device.outputs)):
+            if device.silent(since) and (device.only_gives_emg or not driving):
                 device.connected = False
         return not all(device.connected for device in self.all)
 
-    def motor_is_out(self, since: float) -> bool:
-        """Whether a device with outputs is lost, or has been silent since then."""
-        return any(len(d.outputs) and (not d.connected or d.silent(since)) for d in self.all)
+    def vital_is_out(self, since: float) -> bool:
+        """Whether a device that gives more than EMG is lost, or has been silent since then."""
+        vital = [device for device in self.all if not device.only_gives_emg]
+        return any(not device.connected or device.silent(since) for device in vital)
 
-    def absent_streams(self) -> list[Stream]:
-        return [s for device in self.all if not device.connected for s in device.driver.streams]
+    def absent(self) -> list[Device]:
+        return [device for device in self.all if not device.connected]
 
-    def phase_error(self) -> float:
+    def phase_error(self, now: float) -> float:
         """Of the first device that has a cycle of its own."""
         for device in self.all:
             if device.connected and device.driver.phase_error_s:
-                return device.driver.phase_error_s
+                error_s = device.driver.phase_error_s
+                if math.isfinite(error_s):
+                    return error_s
+                self._lose(device, DeviceError(f"its phase_error_s is {error_s}"), now)
         return 0.0
 
     def finished(self) -> bool:
         return any(device.driver.finished for device in self.all)
+
+    def cut(self, now: float) -> None:
+        """Tell every device to turn off, and stop commanding it. The last resort, on any thread."""
+        for device in self.all:
+            if device.connected:
+                device.abandon(now)
 
     def close(self) -> None:
         for device in sorted(self.all, key=lambda device: not device.driver.outputs):
@@ -135,7 +158,7 @@ class Devices:
             if device.connected:
                 try:
                     device.driver.read(now)
-                except Exception as error:
+                except MISHAPS as error:
                     self._lose(device, error, now)
         for n, stream in self._streams:
             self.received[n] = stream.seen = stream.written
@@ -144,7 +167,7 @@ class Devices:
         for device in self.all:
             try:
                 device.driver.show(cue, targets)
-            except Exception as error:
+            except MISHAPS as error:
                 self._lose(device, error, now)
 
     def write(self, now: float, command: Array, enabled: bool) -> None:
@@ -152,7 +175,7 @@ class Devices:
             if device.connected and len(device.outputs):
                 try:
                     device.driver.write(now, command[device.outputs], enabled)
-                except Exception as error:
+                except MISHAPS as error:
                     self._lose(device, error, now)
 
     def listen(self, now: float) -> None:
@@ -162,7 +185,7 @@ class Devices:
             if device.connected:
                 try:
                     device.turn_off(now)
-                except Exception as error:
+                except MISHAPS as error:
                     self._lose(device, error, now)
         self.between_ticks(now)
 
@@ -171,18 +194,15 @@ class Devices:
             if device.connected:
                 try:
                     device.driver.between_ticks(next_tick)
-                except Exception as error:
+                except MISHAPS as error:
                     self._lose(device, error, next_tick)
 
-    def _lose(self, device: Device, error: Exception, now: float) -> None:
-        """Tell it to turn off, in case it still hears; after that, its own time-out must act."""
-        device.connected = False
+    def _lose(self, device: Device, error: BaseException, now: float) -> None:
+        device.abandon(now)
         self.alarm = self.alarm or Alarm("device_lost", f"{device.name}: {_reason(error)}")
-        with suppress(Exception):
-            device.turn_off(now)
 
 
-def _reason(error: Exception) -> str:
+def _reason(error: BaseException) -> str:
     return str(error) if isinstance(error, Failure) else repr(error)
 
 

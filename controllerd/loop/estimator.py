@@ -6,6 +6,7 @@ from controllerd.compiled import Array, Indices, Records, kernel
 from controllerd.config.profile import EmgSection
 from controllerd.dsp.envelope import Envelope, envelop
 from controllerd.dsp.quality import GOOD, judge
+from controllerd.errors import MISHAPS
 from controllerd.hal import Stream, units
 from controllerd.myoprocessors.model import Model
 
@@ -77,7 +78,7 @@ class Estimator:
             self.torques = self._last_torques[rows - 1]
             try:
                 self.myoprocessor.run(*self._batches[rows])
-            except Exception as error:
+            except MISHAPS as error:
                 self.torques[:], self.error = np.nan, repr(error)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from controllerd import plugins
 from controllerd.compiled import Array
 from controllerd.config.profile import ModeSection
-from controllerd.errors import BadInput, Failure, suggest
+from controllerd.errors import MISHAPS, BadInput, Failure, suggest
 from controllerd.hal import Rig
 from controllerd.hal.signals import Signals
 from controllerd.laws.base import Inputs, Law
@@ -27,21 +27,22 @@ class Mode:
     """The groups that laws may write."""
 
     @cached_property
-    def inputs(self) -> Inputs:
+    def inputs(self) -> dict[str, Array]:
         needs = self.kind.needs_with(self.settings, self.rig)
         read = self.signals.require(needs, f"the law of modes.{self.name}")
         return read | {group: self.written[group] for group in self.kind.writes}
 
-    @property
+    @cached_property
     def uses_emg(self) -> bool:
         return any(name.partition(".")[0] in EMG_GROUPS for name in self.inputs)
 
-    def make_law(self) -> Law:
+    def make_law(self, inputs: Inputs | None = None) -> Law:
+        """By default it reads the live signals."""
         try:
-            return self.kind(self.settings, self.rig, self.inputs)
+            return self.kind(self.settings, self.rig, self.inputs if inputs is None else inputs)
         except BadInput as error:
             raise BadInput(f"modes.{self.name}: {error}") from None
-        except Exception as error:
+        except MISHAPS as error:
             raise Failure(f"the law of {self.name!r} cannot start: {error!r}; mend it") from error
 
     def changed(self, changes: Mapping[str, Any]) -> "Mode":

@@ -49,6 +49,7 @@ class Muscles:
         streams: Mapping[str, Stream],
         rig: Rig,
         signals: Signals,
+        is_real: bool,
     ) -> None:
         self._emg, self._rig, self.first_model = profile.emg, rig, model
         pose = of_wearer("angle", signals)
@@ -71,6 +72,7 @@ class Muscles:
         ]
         self._parts = signals.add("muscle_torque", units.NEWTON_METRE, self._part_names)
         self._allow_unsafe = profile.safety.allow_unsafe_model
+        self._is_real = is_real
         self._held, self._held_parts = self._intent.copy(), self._parts.copy()
         self._fade_step = 1 / rig.ticks(profile.safety.fade_ms / 1000)
         self._max_age = profile.emg.max_age_ms / 1000
@@ -123,9 +125,12 @@ class Muscles:
                     f"the mode needs {name}, which this {model.kind} model does not give; "
                     "load one that does"
                 )
-        if model.hazards and not self._allow_unsafe:
+        hazards = model.hazards
+        if model.simulated and self._is_real:
+            hazards.append("it is a simulated wearer's; calibrate the person who is in this rig")
+        if hazards and not self._allow_unsafe:
             raise BadInput(
-                f"the model is refused for assistance: {model.hazards[0]}. To use it all the same, "
+                f"the model is refused for assistance: {hazards[0]}. To use it all the same, "
                 "start with --set safety.allow_unsafe_model=true"
             )
 

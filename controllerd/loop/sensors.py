@@ -1,5 +1,6 @@
 """The newest reading of every sensor other than EMG, and how old it is."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from controllerd.hal.signals import Signals
 WITH_EMG = ("emg.", "pose.")
 """These go to the myoprocessor. A pose is an angle that was recorded beside the EMG."""
 START_UP_S = 5.0
-"""A sensor gets this long to deliver its first sample."""
+"""A sensor gets this long to deliver its first sample, while the outputs are off."""
 
 
 def locate(streams: Mapping[str, Stream], wanted: Sequence[Channel]) -> list[tuple[Stream, int]]:
@@ -67,15 +68,21 @@ class Sensors:
         self._waited = 0
 
     @property
+    def streams(self) -> list[Stream]:
+        return [stream for stream, _ in self._feeds]
+
+    @property
     def ready(self) -> bool:
         feeds = zip(self._feeds, self._written_before, strict=True)
         return all(stream.seen > before for (stream, _), before in feeds)
 
-    def update(self, now: float) -> None:
-        self._waited += 1
+    def update(self, now: float, missed: int, outputs_on: bool) -> None:
+        self._waited += 1 + missed
         for index, (stream, places) in enumerate(self._feeds):
             if stream.seen > self._written_before[index]:
                 self._ages[index] = now - _newest(stream.ring, stream.seen, places, self._values)
+            elif outputs_on:  # a motor cannot wait for a sensor to start
+                self._ages[index] = math.inf
             else:
                 self._ages[index] = max(0, self._waited - self._start_up_ticks) * self._period
 

@@ -50,7 +50,9 @@ def as_json(entry: Any) -> str:
 
 
 def restore(target: Any, saved: Any) -> Any:
-    """`saved` is a capture that has been through JSON. Returns what should stand for `target`."""
+    """`saved` is a capture, which may have been through JSON. Returns what stands for `target`."""
+    if isinstance(saved, np.ndarray):
+        return _overwritten(target, saved)
     if isinstance(saved, dict) and "$" in saved:
         return target if saved["$"] is None else _restore_array(target, saved)
     if isinstance(saved, list):
@@ -68,6 +70,14 @@ def restore(target: Any, saved: Any) -> Any:
     for key, item in saved.items():
         attributes[key] = restore(attributes.get(key), item)
     return target
+
+
+def _overwritten(target: Any, values: np.ndarray) -> np.ndarray:
+    """In place where it fits, since kernels hold the array too."""
+    if isinstance(target, np.ndarray) and target.shape == values.shape:
+        target[...] = values
+        return target
+    return values
 
 
 def _restore_array(target: Any, saved: dict[str, Any]) -> np.ndarray:

@@ -1,9 +1,13 @@
 """Turns checks and commands into events for the state machine, and acts on its answer."""
 
+from collections.abc import Sequence
+
+from controllerd.compiled import Array
 from controllerd.config.profile import IDLE
 from controllerd.errors import BadInput, Failure, suggest
+from controllerd.hal import Stream
 from controllerd.laws.base import Law
-from controllerd.loop.crossfade import Crossfade
+from controllerd.loop.crossfade import Crossfade, Unpowered
 from controllerd.loop.devices import Devices
 from controllerd.loop.events import Events
 from controllerd.loop.modes import Mode
@@ -11,11 +15,11 @@ from controllerd.loop.muscles import Muscles
 from controllerd.loop.sensors import Sensors
 from controllerd.safety.checks import Check, Checks
 from controllerd.safety.safe_state import SafeState
-from controllerd.safety.state_machine import Alarm, Event, State, advance
+from controllerd.safety.state_machine import Alarm, Condition, Event, Motors, State, advance
 
 
 class Supervisor:
-    not_state = ("state", "cause", "_failed", "_devices", "_events", "_sensors", "_muscles")
+    not_state = ("cause", "_failed", "_devices", "_events", "_sensors", "_muscles")
 
     def __init__(
         self,
@@ -28,50 +32,74 @@ class Supervisor:
         sensors: Sensors,
         muscles: Muscles,
         events: Events,
+        command: Array,
     ) -> None:
-        self.modes, self.fallback, self.crossfade = modes, fallback, crossfade
-        self._safe_state, self._checks, self._events = safe_state, checks, events
-        self._devices, self._sensors, self._muscles = devices, sensors, muscles
+        self.modes = modes
         self.mode_names = [IDLE, *modes]
-        self.state, self.mode = State.IDLE, IDLE
-        self.codes = (0.0, 0.0)
-        """The state and the mode as numbers, for telemetry."""
+        self.fallback = fallback
+        self.law: Law | None = None
+        """The present mode's."""
+        self._standby: Law | None = None
+        """The fallback's law, made ready for when the EMG goes bad."""
+        self._safe_state = safe_state
+        self.crossfade = crossfade
+        self._checks = checks
+        self._devices = devices
+        self._sensors = sensors
+        self._muscles = muscles
+        self._events = events
+        self._command = command
         self.cause: Alarm | None = None
         self.halts = 0
         """Counts stops, faults and `idle`s, so that a command begun before one can stand down."""
-        self.law_in_charge = False
-        self.uses_emg = False
-        self._powered = self._was_enabled = False
-        self._emg_was_good = True
         self._failed: Check | None = None
-        self._standby: Law | None = None
+        self._emg_was_good = True
+        self._become(Condition(), IDLE)
 
     @property
-    def enabled(self) -> bool:
-        if self.law_in_charge:
-            return self._powered or (self._was_enabled and bool(self.crossfade.outgoing))
-        return self._safe_state.needs_power
+    def outputs_on(self) -> bool:
+        return self.motors is not Motors.OFF
 
-    def review(self) -> None:
-        """Once a tick, before the law runs."""
-        failed = self._failed = self._checks.failed()
-        if failed is not None and failed.blinds and self.enabled:
-            self._safe_state.blind = True
-        elif not self._safe_state.blind:
-            self._safe_state.remember_weight()
+    @property
+    def law_in_charge(self) -> bool:
+        return self.mode != IDLE
+
+    @property
+    def uses_emg(self) -> bool:
+        return self.law_in_charge and self.modes[self.mode].uses_emg
+
+    # On every tick
+
+    def review(self, missed: int) -> None:
+        """Run the checks, before the law does."""
+        if missed:
+            self.crossfade.skip(missed)
+            self._safe_state.skip(missed)
+        failed = self._failed = self._checks.failed(missed)
         if self.state is not State.FAULT:
+            a_law_runs = self.law_in_charge or self.crossfade.outgoing
             if self._devices.alarm:
                 self.trip(self._devices.alarm)
-            elif failed is not None and (
-                failed.when_idle or self.law_in_charge or self.crossfade.outgoing
-            ):
+            elif failed and (failed.when_idle or a_law_runs):
                 self.trip(self._checks.alarm(failed))
-        if not self._muscles.good and self.uses_emg:
-            self._degrade()
-        if self._muscles.good != self._emg_was_good and self._muscles.settled:
-            self._emg_was_good = self._muscles.good
-            problem = None if self._muscles.good else str(self._muscles.alarm())
-            self._events.add("emg", problem=problem)
+        if failed and failed.blinds and self.outputs_on:
+            self._safe_state.blind = True
+            self._advance(Event.LOSE_POSITION, self.mode)
+        elif not self._safe_state.blind:
+            self._safe_state.remember_weight()
+        self._review_emg()
+
+    def wish(self) -> Array:
+        """What the laws or the safe state ask of the motors. It may turn the outputs off."""
+        wish = self.crossfade.step()
+        if self.motors is Motors.LOWERING and self._safe_state.finished:
+            self._advance(Event.FINISH, self.mode)
+        # The slew limit can hold the command back, and cutting it then would be a step.
+        if self.motors is Motors.FADING and not (self.crossfade.outgoing or self._command.any()):
+            self._advance(Event.FINISH, self.mode)
+        return wish
+
+    # Before a change
 
     def find(self, name: str) -> Mode:
         if name not in self.modes:
@@ -92,85 +120,117 @@ class Supervisor:
             return "not every sensor has delivered yet; try again in a moment"
         if self._failed is not None:
             return f"{self._checks.alarm(self._failed)}; mend that first"
-        if self._safe_state.blind and self.enabled:
+        if self._safe_state.blind:
             return "the robot is still being lowered; try again in a moment"
         return None
 
     def prepare(self, mode: Mode) -> tuple[Law, Law | None]:
         """The mode's law, and the one that bad EMG would lead to. Safe in another thread."""
-        return mode.make_law(), self.modes[self.fallback].make_law() if mode.uses_emg else None
+        law = mode.make_law()
+        standby = self.modes[self.fallback].make_law() if mode.uses_emg else None
+        return law, standby
+
+    # Changes, between two ticks
 
     def enable(self, mode: Mode, law: Law, standby: Law | None) -> None:
         if obstacle := self.obstacle(mode):
             raise Failure(f"cannot start {mode.name!r}: {obstacle}")
-        self._safe_state.blind = False
-        self._fade_to(law, standby)
-        self._enter(Event.ENABLE, mode.name, None)
+        self._advance(Event.ENABLE if mode.kind.powered else Event.ENABLE_UNPOWERED, mode.name)
+        self._hand_to(law, standby)
+        self._announce("mode", None)
 
     def retune(self, mode: Mode, law: Law, standby: Law | None) -> None:
         """Take new settings for a mode. The state stays as it is."""
         self.modes[mode.name] = mode
         if mode.name == self.mode:
-            self._fade_to(law, standby)
+            self._hand_to(law, standby)
         elif mode.name == self.fallback:
             self._standby = law
 
     def disable(self) -> None:
         """Lower the arm, even from a hold, and turn the outputs off."""
         self.halts += 1
-        self._safe_state.release()
-        if self.law_in_charge:
-            self._hand_over(after_fault=False)
-            self._enter(Event.DISABLE, IDLE, None)
+        was_in_charge = self.law_in_charge
+        self._advance(Event.DISABLE, IDLE)
+        if was_in_charge:
+            if self.outputs_on:
+                self.crossfade.fade_to(self._safe_state)
+            self._announce("mode", None)
 
     def trip(self, alarm: Alarm) -> None:
         """Latch a fault. The first cause is the one kept."""
-        self.halts += alarm.name == "stop" or self.state is not State.FAULT
-        if self.law_in_charge:
-            self._hand_over(after_fault=True)
-        self.crossfade.cut_to(self._safe_state)
-        if self.state is not State.FAULT:
-            self._enter(Event.TRIP, IDLE, alarm)
+        is_first = self.state is not State.FAULT
+        if is_first or alarm.name == "stop":
+            self.halts += 1
+        self._advance(Event.TRIP, IDLE)
+        self.crossfade.cut_to(self._safe_state)  # the law may be what failed
+        if is_first:
+            self._announce("fault", alarm)
 
     def reset(self) -> None:
         if self.cause is not None:
-            self._safe_state.release()
-            self._enter(Event.RESET, self.mode, None)
+            self._advance(Event.RESET, self.mode)
+            self._announce("reset", None)
 
-    def resume(self, state: State, mode: str, cause: Alarm | None) -> None:
+    def reconnected(self, streams: Sequence[Stream]) -> None:
+        self._sensors.wait_for_samples(streams)
+        self._checks.forget(streams)
+
+    def resume(self, condition: Condition, mode: str, cause: Alarm | None) -> None:
         """Take up a recorded run in the middle."""
-        if mode != IDLE:
-            law, self._standby = self.prepare(self.modes[mode])
-            self.crossfade.cut_to(law)
-        self._become(state, mode, cause)
+        self._become(condition, mode)
+        self.cause = cause
+        if self.law_in_charge:
+            self.law, self._standby = self.prepare(self.modes[mode])
+            self.crossfade.cut_to(self._source(self.law))
 
-    def _degrade(self) -> None:
-        assert self._standby is not None
-        self._fade_to(self._standby, self._standby)
-        self._enter(Event.BAD_EMG, self.fallback, self._muscles.alarm())
+    def _review_emg(self) -> None:
+        muscles = self._muscles
+        if not muscles.good and self.uses_emg:
+            assert self._standby is not None
+            if not self.modes[self.fallback].kind.powered:
+                self._advance(Event.ENABLE_UNPOWERED, self.fallback)
+            self._advance(Event.BAD_EMG, self.fallback)
+            self._hand_to(self._standby, None)
+            self._announce("degraded", muscles.alarm())
+        if muscles.good != self._emg_was_good and muscles.settled:
+            self._emg_was_good = muscles.good
+            self._events.add("emg", problem=None if muscles.good else str(muscles.alarm()))
 
-    def _fade_to(self, law: Law, standby: Law | None) -> None:
-        self._standby, self._was_enabled = standby, self.enabled
-        self.crossfade.fade_to(law)
-
-    def _hand_over(self, after_fault: bool) -> None:
-        self._safe_state.begin(after_fault, self.enabled)
-        if after_fault or not self._safe_state.needs_power:
+    def _advance(self, event: Event, mode: str) -> None:
+        """The only way in which the state or the motors change."""
+        before = Condition(self.state, self.motors)
+        self._become(advance(before, event, self._safe_state.action), mode)
+        if self.motors is Motors.OFF and not self.law_in_charge:
             self.crossfade.cut_to(self._safe_state)
-        else:
-            self.crossfade.fade_to(self._safe_state)
+        if self.motors is before.motors:
+            return
+        if self.motors is Motors.HOLDING:
+            self._safe_state.hold()
+        elif self.motors is Motors.LOWERING:
+            self._safe_state.lower()
+        elif self.motors is Motors.OFF:
+            self._safe_state.end()
 
-    def _enter(self, event: Event, mode: str, cause: Alarm | None) -> None:
-        self._become(advance(self.state, event), mode, cause)
+    def _become(self, condition: Condition, mode: str) -> None:
+        self.state, self.motors = condition
+        self.mode = mode
+        self.codes = (float(list(State).index(self.state)), float(self.mode_names.index(mode)))
+        """The state and the mode as numbers, for telemetry."""
+        if mode == IDLE:
+            self.law = None
+
+    def _hand_to(self, law: Law, standby: Law | None) -> None:
+        self.law = law
+        self._standby = standby
+        self.crossfade.fade_to(self._source(law))
+
+    def _source(self, law: Law) -> Law | Unpowered:
+        return law if self.motors is Motors.POWERED else Unpowered(law, len(self._command))
+
+    def _announce(self, event: str, cause: Alarm | None) -> None:
+        self.cause = cause
         if cause:
-            self._events.add(self.state.value, cause=cause.name, detail=cause.detail, mode=mode)
+            self._events.add(event, cause=cause.name, detail=cause.detail, mode=self.mode)
         else:
-            name = "reset" if event is Event.RESET else "mode"
-            self._events.add(name, mode=mode, state=self.state.value)
-
-    def _become(self, state: State, mode: str, cause: Alarm | None) -> None:
-        self.state, self.mode, self.cause = state, mode, cause
-        self.law_in_charge = state in (State.ACTIVE, State.DEGRADED)
-        self.uses_emg = self.law_in_charge and self.modes[mode].uses_emg
-        self._powered = self.law_in_charge and self.modes[mode].kind.powered
-        self.codes = (float(list(State).index(state)), float(self.mode_names.index(mode)))
+            self._events.add(event, mode=self.mode, state=self.state.value)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from controllerd.compiled import Array
 from controllerd.config.profile import Profile
+from controllerd.errors import MISHAPS
 from controllerd.hal import Stream
 from controllerd.hal.signals import Signals
 from controllerd.loop.devices import Devices
@@ -38,28 +39,35 @@ class Controller:
     stamp: Array
     command: Array
     row: Array
+    counts_missed: bool = True
+    """Whether missed ticks count toward durations. Only an early recording's replay says no."""
 
     def tick(self, index: int, now: float) -> None:
         """`index` counts periods, skipped ones too; `now` is when this one was due."""
         supervisor, header = self.supervisor, self.header
-        header[1] = (index - header[0]) / self.telemetry.rate_hz
+        periods = index - int(header[0])
+        missed = max(0, periods - 1) if self.counts_missed else 0
         header[0] = index
+        header[1] = periods / self.telemetry.rate_hz
         self.stamp[0] = self.events.now = now
 
         self.devices.read(now)
         try:
-            self.sensors.update(now)
+            self.sensors.update(now, missed, supervisor.outputs_on)
             self.joints.update(now)
             if self.mechanism:
                 self.mechanism.update()
             self.muscles.update(now)
             self.targets.update(now)
-            supervisor.review()
-            self.limiter.apply(supervisor.crossfade.step(), supervisor.enabled)
-        except Exception as error:
+        except MISHAPS as error:  # the checks must still run, for the safe state's sake
             supervisor.trip(Alarm("law_failed", f"{error!r:.300}"))
-            self.limiter.apply(supervisor.crossfade.step(), supervisor.enabled)
-        self.devices.write(now, self.command, supervisor.enabled)
+        try:
+            supervisor.review(missed)
+            self.limiter.apply(supervisor.wish(), supervisor.outputs_on, missed)
+        except MISHAPS as error:
+            supervisor.trip(Alarm("law_failed", f"{error!r:.300}"))
+            self.limiter.apply(supervisor.wish(), supervisor.outputs_on, missed)
+        self.devices.write(now, self.command, supervisor.outputs_on)
 
         header[2], header[3] = supervisor.codes
         self.telemetry.push_stamped(self.row)

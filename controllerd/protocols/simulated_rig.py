@@ -2,13 +2,14 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Coroutine, Mapping
 from typing import Any
 
 import numpy as np
 
 from controllerd.config.profile import IDLE, Profile
 from controllerd.daemon.commands import Commands
+from controllerd.daemon.host import Host, Result
 from controllerd.errors import BadInput
 from controllerd.hal import Driver, Stream
 from controllerd.hal.trace import Trace
@@ -50,10 +51,12 @@ class SimulatedRig:
         self.rig = rig_of(profile, model)
         drivers = make_drivers(profile, self.rig, simulated=True)
         self.world = world_of(drivers)
-        self.controller = assemble(profile, drivers, model)
+        self.controller = assemble(profile, drivers, model, simulated=True)
         self.controller.devices.connect()
-        self.commands: Commands = Commands(self.controller, True, lambda: self.commands.condition())
-        self.commands.offload, self.commands.sleep = _at_once, self._sleep
+        self._host = UnpacedHost(self)
+        self.commands: Commands = Commands(
+            self.controller, True, lambda: self.commands.condition(), self._host
+        )
         self.ticks = 0
         self.faults: list[str] = []
         """Every fault and loss of assistance so far."""
@@ -68,6 +71,7 @@ class SimulatedRig:
         controller.tick(self.ticks, self.ticks * period)
         self.ticks += 1
         controller.devices.between_ticks(self.ticks * period)
+        self.commands.end_lapsed_leases()
         self.commands.recordings.collect()
         while controller.events.waiting:
             if "cause" in (details := controller.events.waiting.popleft().details):
@@ -90,12 +94,8 @@ class SimulatedRig:
 
     def send(self, command: str, **arguments: Any) -> dict[str, Any]:
         request = json.loads(json.dumps({"command": command, **arguments}))
-        running = self.commands.handle(request)
-        try:  # nothing in it really waits, so it needs no event loop
-            running.send(None)
-        except StopIteration as done:
-            return done.value
-        raise RuntimeError(f"`{command}` waited for an event loop")
+        self._host.run_spawned()
+        return _to_its_end(self.commands.handle(request))
 
     def select(self, name: str) -> None:
         """As `mode`, once the EMG has settled."""
@@ -110,12 +110,38 @@ class SimulatedRig:
         cycle = self.world.robot.cycle_s
         return max(1, round(seconds / cycle)) * cycle
 
-    async def _sleep(self, seconds: float) -> None:
-        self.run(seconds)
+
+class UnpacedHost(Host):
+    """Nothing really waits, so commands need no event loop."""
+
+    def __init__(self, rig: SimulatedRig) -> None:
+        self._rig = rig
+        self._spawned: list[Coroutine[Any, Any, None]] = []
+
+    def now(self) -> float:
+        return self._rig.controller.events.now
+
+    async def sleep(self, seconds: float) -> None:
+        self._rig.run(seconds)
+
+    async def offload(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        return work(*arguments)
+
+    def spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        self._spawned.append(work)
+
+    def run_spawned(self) -> None:
+        """Between commands: inside one, the work would wait for ever for its turn."""
+        while self._spawned:
+            _to_its_end(self._spawned.pop(0))
 
 
-async def _at_once(work: Callable[..., Any], *arguments: Any) -> Any:
-    return work(*arguments)
+def _to_its_end(work: Coroutine[Any, Any, Result]) -> Result:
+    try:
+        work.send(None)
+    except StopIteration as done:
+        return done.value
+    raise RuntimeError("a command waited for an event loop")
 
 
 def simulate(

@@ -36,10 +36,10 @@ def start(profile: Profile, model: Model | None, simulated: bool, play: Play | N
         model = calibrate_simulated(profile)
     rig = rig_of(profile, model)
     if play is None:
-        return assemble(profile, make_drivers(profile, rig, simulated), model)
+        return assemble(profile, make_drivers(profile, rig, simulated), model, simulated)
     # The recording takes the place of the electrodes, which on a rig without joints is everything.
     others = make_drivers(profile, replace(rig, muscles=()), simulated) if rig.joints else {}
-    return assemble(profile, others | {"play": _player(play, rig, model)}, model)
+    return assemble(profile, others | {"play": _player(play, rig, model)}, model, simulated)
 
 
 def _player(play: Play, rig: Rig, model: Model | None) -> Driver:

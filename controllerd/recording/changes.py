@@ -10,6 +10,7 @@ from controllerd.loop.modes import Mode
 from controllerd.loop.muscles import Prepared
 from controllerd.loop.snapshot import capture
 from controllerd.loop.tick import Controller
+from controllerd.recording.format import LAYOUT
 from controllerd.safety.state_machine import Alarm
 
 STAGES = (
@@ -38,6 +39,8 @@ class Changes:
             "start",
             {stage: getattr(controller, stage) for stage in STAGES},
             condition=[supervisor.state, supervisor.mode, supervisor.cause],
+            motors=supervisor.motors,
+            layout=LAYOUT,
         )
 
     def enable(self, mode: Mode, law: Law, standby: Law | None) -> None:
@@ -46,7 +49,8 @@ class Changes:
 
     def retune(self, mode: Mode, law: Law, standby: Law | None) -> None:
         self._supervisor.retune(mode, law, standby)
-        self._note("retune", [law, standby], mode=mode.name, settings=mode.settings.model_dump())
+        settings = mode.settings.model_dump(mode="json")
+        self._note("retune", [law, standby], mode=mode.name, settings=settings)
 
     def disable(self) -> None:
         self._supervisor.disable()
@@ -65,7 +69,7 @@ class Changes:
         self._note("load", prepared.estimator, model=model_text)
 
     def reconnected(self, streams: Sequence[Stream]) -> None:
-        self._controller.sensors.wait_for_samples(streams)
+        self._supervisor.reconnected(streams)
         known = self._controller.devices.streams
         self._note("reconnected", streams=[name for name in known if known[name] in streams])
 

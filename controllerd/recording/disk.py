@@ -28,21 +28,23 @@ class DiskQueue:
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", error)
             raise BadInput(f"cannot create {path}: {reason}; record elsewhere") from None
-        self._pieces: queue.SimpleQueue[Piece | None] = queue.SimpleQueue()
+        self._pieces: queue.SimpleQueue[tuple[Piece, int] | None] = queue.SimpleQueue()
+        self._samples_put = self._samples_written = 0
         self._queued = self._taken = self._size = 0
         self._busy_since: float | None = None
-        self._refusal = self._sync_refusal = ""
+        self._refusal = self._sync_refusal = self._loss = ""
         self._written, self.closed = threading.Event(), threading.Event()
         for work in (self._write_all, self._sync):
             threading.Thread(target=work, name="recording", daemon=True).start()
 
-    def put(self, piece: Piece) -> bool:
+    def put(self, piece: Piece, samples: int = 0) -> bool:
         """False if too much is waiting."""
         if isinstance(piece, bytes):
             if self._queued - self._taken > MAX_WAITING_MB * 1e6:
                 return False
             self._queued += len(piece)
-        self._pieces.put(piece)
+        self._samples_put += samples
+        self._pieces.put((piece, samples))
         return True
 
     def close(self) -> None:
@@ -50,7 +52,14 @@ class DiskQueue:
         self._pieces.put(None)
 
     @property
+    def unwritten(self) -> int:
+        """How many samples are waiting."""
+        return self._samples_put - self._samples_written
+
+    @property
     def problem(self) -> str | None:
+        if self._loss:
+            return self._loss
         if refusal := self._refusal or self._sync_refusal:
             return f"{refusal}; free some space or mend the disk, while the data waits in memory"
         if (since := self._busy_since) is not None and clock() - since > STALLED_S:
@@ -58,11 +67,15 @@ class DiskQueue:
         return None
 
     def _write_all(self) -> None:
-        while (piece := self._pieces.get()) is not None:
-            data = piece if isinstance(piece, bytes) else piece()
+        for piece, samples in iter(self._pieces.get, None):
             self._busy_since = clock()
-            while not self._write(data):
-                self._written.wait(RETRY_S)
+            try:
+                data = piece if isinstance(piece, bytes) else piece()
+                while not self._write(data):
+                    self._written.wait(RETRY_S)
+                self._samples_written += samples
+            except Exception as error:  # what follows can still be saved
+                self._loss = f"a part could not be written: {error!r:.200}"
             self._busy_since = None
             self._taken += len(piece) if isinstance(piece, bytes) else 0
         self._written.set()

@@ -45,6 +45,7 @@ class Recorder:
     ) -> None:
         """Blocks, so never call it on the loop."""
         self.path, self._controller, self.dropped = path, controller, 0
+        self._failure: str | None = None
         self._markers: deque[Marker] = deque()
         self._tracks: list[Track] = []
         about = controller.about(simulated) | {"format_version": str(FORMAT_VERSION)}
@@ -95,20 +96,31 @@ class Recorder:
 
     def collect(self) -> None:
         """After each tick."""
-        next(self._slices)
+        try:
+            next(self._slices)
+        except Exception as error:  # the rig can go on without its recording
+            self._fail(error)
 
     def end(self) -> None:
         self._controller.events.recorded = deque(maxlen=0)
-        deque(self._round(), maxlen=0)
+        try:
+            deque(self._round(), maxlen=0)
+        except Exception as error:
+            self._fail(error)
         self._mark_clocks()
         footers = (xdf.stream_footer(t.number, t.first, t.last, t.count) for t in self._tracks)
         self.disk.put(lambda: b"".join(footers))
         self.disk.close()
 
+    @property
+    def problem(self) -> str | None:
+        lost = "some samples were lost" if self.dropped else None
+        return self.disk.problem or self._failure or lost
+
     def finish(self) -> str | None:
         """After `end`: wait for the disk, and say what is amiss."""
         if not self.disk.closed.wait(FINISH_S) or self.disk.problem:
-            return f"{self.path} is not whole yet: {self.disk.problem or 'the disk is slow'}"
+            return f"{self.path} is not whole: {self.disk.problem or 'the disk is slow'}"
         return f"{self.path} lacks {self.dropped} samples" if self.dropped else None
 
     def _rounds(self) -> Iterator[None]:
@@ -140,7 +152,7 @@ class Recorder:
             yield
 
     def _put(self, track: Track, piece: bytes, first: float, last: float, count: int) -> None:
-        if self.disk.put(piece):
+        if self.disk.put(piece, count):
             track.tally(first, last, count)
         else:
             self._lose(count)
@@ -149,6 +161,11 @@ class Recorder:
         if count and not self.dropped:
             self.note({"change": "gap"})
         self.dropped += count
+
+    def _fail(self, error: Exception) -> None:
+        self._failure = f"a part could not be recorded: {error!r:.200}"
+        self._slices = self._rounds()  # a generator that has raised is spent
+        self._lose(1)
 
     def _mark_clocks(self) -> None:
         offsets = (xdf.same_clock(t.number, self._controller.events.now) for t in self._tracks)

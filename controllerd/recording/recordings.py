@@ -20,6 +20,8 @@ class Recordings:
         self.timing: Stream | None = None
         self._problem: str | None = None
         self._dropped_before = 0
+        self._ended: list[Recorder] = []
+        """Those whose data may still be waiting for the disk."""
 
     @property
     def dropped(self) -> int:
@@ -55,7 +57,7 @@ class Recordings:
     def collect(self) -> None:
         if recorder := self.recorder:
             recorder.collect()
-            if (problem := recorder.disk.problem) != self._problem:
+            if (problem := recorder.problem) != self._problem:
                 self._problem = problem
                 self._controller.events.add("recording", path=str(recorder.path), problem=problem)
 
@@ -63,7 +65,20 @@ class Recordings:
         if (recorder := self.recorder) is None:
             raise Failure("nothing is being recorded; `record start` begins a recording")
         self._controller.events.add("recording", path=None)
-        recorder.end()
         self.recorder = self._changes.journal = None
+        recorder.end()
         self._dropped_before += recorder.dropped
+        self._ended = [*self._unfinished(), recorder]
         return recorder
+
+    def finish(self) -> str | None:
+        """As the daemon ends: wait for the disk, and say what is lost. Blocks."""
+        recorders = self._unfinished()
+        if self.recorder:
+            recorders.append(self.end())
+        problems = [recorder.finish() for recorder in recorders]
+        self._dropped_before += sum(recorder.disk.unwritten for recorder in recorders)
+        return "; ".join(filter(None, problems)) or None
+
+    def _unfinished(self) -> list[Recorder]:
+        return [recorder for recorder in self._ended if not recorder.disk.closed.is_set()]

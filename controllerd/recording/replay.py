@@ -11,7 +11,7 @@ import numpy as np
 
 from controllerd import __version__
 from controllerd.compiled import Array
-from controllerd.config.profile import IDLE, Profile
+from controllerd.config.profile import Profile
 from controllerd.errors import BadInput, Failure, suggest
 from controllerd.hal import Cue, Driver, Rig, Stream
 from controllerd.hal.trace import Trace
@@ -19,10 +19,11 @@ from controllerd.loop.assembly import assemble
 from controllerd.loop.modes import Mode
 from controllerd.loop.snapshot import restore
 from controllerd.myoprocessors.model import Model
+from controllerd.recording import upgrade
 from controllerd.recording.changes import STAGES
 from controllerd.recording.format import CONTROL, JOURNAL, Event
 from controllerd.recording.session import Header, Layout
-from controllerd.safety.state_machine import Alarm, State
+from controllerd.safety.state_machine import Alarm, Condition, Motors, State
 from controllerd.settings import validated
 
 BLOCK = 250
@@ -122,7 +123,7 @@ class Replay:
             raise _Gap
         if name == JOURNAL:
             self._changes.append(event)
-        elif event.get("cause") == "device_lost":
+        elif event.get("cause") in ("device_lost", "loop_stalled"):
             self._losses[event["time"]] = Alarm(event["cause"], event["detail"])
 
     def _take(self, name: str, chunk: Trace) -> None:
@@ -190,20 +191,24 @@ class Replay:
                 controller.muscles.use(prepared)
             case "reconnected":
                 streams = [controller.devices.streams[name] for name in entry["streams"]]
-                controller.sensors.wait_for_samples(streams)
+                supervisor.reconnected(streams)
             case "show":
                 cue = Cue.model_validate(entry["cue"])
                 controller.targets.show(cue, controller.targets.prepare(cue), entry["time"])
 
     def _start(self, entry: Event) -> None:
         controller = self.controller
+        if "layout" not in entry:
+            entry = upgrade.from_layout_1(entry)
+            controller.counts_missed = False
+            # It does not say how many samples the checks had seen, so they begin with the next.
+            self._supervisor.reconnected(controller.sensors.streams)
         saved = entry["state"]
-        (state, mode, cause) = entry["condition"]
-        self._supervisor.resume(State(state), mode, cause and Alarm(*cause))
-        if self._what_if.settings:
-            del saved["supervisor"]["_standby"]
-            if mode != IDLE:  # the law's state has its old gains in it
-                del saved["supervisor"]["crossfade"]
+        state, mode, cause = entry["condition"]
+        condition = Condition(State(state), Motors(entry["motors"]))
+        self._supervisor.resume(condition, mode, cause and Alarm(*cause))
+        if self._what_if.settings:  # a law's state has its old gains in it
+            del saved["supervisor"]["law"], saved["supervisor"]["_standby"]
         if self._what_if.model:
             estimator = controller.muscles.estimator
             estimator.consumed, estimator.samples = (

@@ -1,12 +1,14 @@
-"""Every limit on a signal is one row of one table, checked on every tick."""
+"""Every limit on a signal is one row of one table, checked on every tick and every sample."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from controllerd.compiled import Array, Records, kernel, records
 from controllerd.hal.rig import Rig
 from controllerd.hal.signals import Signals
+from controllerd.hal.stream import Stream
 from controllerd.safety.guards import Guard
 from controllerd.safety.limits import JointLimits, SafetySettings
 from controllerd.safety.state_machine import Alarm
@@ -25,7 +27,9 @@ class Check:
     low: float = -math.inf
     high: float = math.inf
     ticks: int = 1
-    """Ticks outside the bounds, less those back inside, that trip it. NaN trips at once."""
+    """Periods outside the bounds, less those back inside, that trip it. NaN trips at once."""
+    counts_missed: bool = True
+    """Whether the periods of missed ticks count too."""
     when_idle: bool = False
     """Whether it is a fault even with the outputs off. If not, it keeps them from coming on."""
     blinds: bool = False
@@ -50,6 +54,7 @@ def rig_checks(
             f"age.{stream}",
             high=safety.max_sensor_age_ms / 1000,
             ticks=STALE_TICKS,
+            counts_missed=False,
             when_idle=True,
             blinds=bool(encoders),
         )
@@ -78,50 +83,107 @@ def rig_checks(
 
 
 class Checks:
-    def __init__(self, checks: Sequence[Check], guards: Sequence[Guard], signals: Signals) -> None:
-        self._guards, self._signals, self._row = guards, signals, signals.row
+    """A sensor's own channel is checked sample by sample, and any other signal once a tick."""
+
+    def __init__(
+        self,
+        checks: Sequence[Check],
+        guards: Sequence[Guard],
+        streams: Sequence[Stream],
+        rig: Rig,
+        signals: Signals,
+    ) -> None:
+        self._guards = guards
+        self._signals = signals
+        self._row = signals.row
+        self._streams = streams
+        self._checked = [0] * len(streams)
+        """How many samples of each stream."""
         # Only the first that fails is reported, so the gravest come first.
         self._checks = sorted(checks, key=lambda c: (not c.blinds, not c.when_idle))
+        sampled = {
+            channel.name: (number, column, rig.rate_hz / stream.rate_hz)
+            for number, stream in enumerate(streams)
+            for column, channel in enumerate(stream.channels)
+        }
+        sources = [sampled.get(check.signal, (-1, 0, 1.0)) for check in self._checks]
         self._table = records(
             len(checks),
             slot=[signals.slots(check.signal)[0] for check in self._checks],
+            stream=[number for number, _, _ in sources],
+            column=[column for _, column, _ in sources],
+            periods_a_sample=[periods for _, _, periods in sources],
             low=[check.low for check in self._checks],
             high=[check.high for check in self._checks],
             ticks=[check.ticks for check in self._checks],
+            counts_missed=[check.counts_missed for check in self._checks],
             count=0,
+            tripped=False,
+            culprit=0.0,
         )
 
-    def failed(self) -> Check | None:
-        """Run every check once."""
+    def failed(self, missed: int) -> Check | None:
+        """Run every check on all that is new, and return the gravest that fails."""
         for guard in self._guards:
-            guard.update()
-        index = _first_failed(self._table, self._row)
+            guard.update(missed)
+        for number, stream in enumerate(self._streams):
+            _check_samples(self._table, number, stream.ring, self._checked[number], stream.seen)
+            self._checked[number] = stream.seen
+        index = _first_failed(self._table, self._row, missed)
         return None if index < 0 else self._checks[index]
 
+    def forget(self, reconnected: Sequence[Stream]) -> None:
+        """What these streams have given so far counts for nothing."""
+        for number, stream in enumerate(self._streams):
+            if stream in reconnected:
+                self._checked[number] = stream.seen
+                self._table["count"][self._table["stream"] == number] = 0
+
     def alarm(self, check: Check) -> Alarm:
-        slot = self._signals.slots(check.signal)[0]
-        value, unit = float(self._row[slot]), self._signals.channels[slot].unit
+        value = float(self._table["culprit"][self._checks.index(check)])
+        unit = self._signals.channels[self._signals.slots(check.signal)[0]].unit
         if not math.isfinite(value):
             return Alarm(check.alarm, f"{check.signal} is {value}")
         bound = check.low if value < check.low else check.high
         if unit.startswith("rad"):  # as the profile states them
-            value, bound, unit = math.degrees(value), math.degrees(bound), f"deg{unit[3:]}"
+            value = math.degrees(value)
+            bound = math.degrees(bound)
+            unit = unit.replace("rad", "deg")
         unit = "" if unit == "1" else f" {unit}"
         return Alarm(check.alarm, f"{check.signal} is {value:.4g}{unit}, past {bound:.4g}{unit}")
 
 
 @kernel
-def _first_failed(table: Records, row: Array) -> int:
+def _check_samples(table: Records, stream: int, ring: Array, start: int, stop: int) -> None:
+    for check in table:
+        if check.stream == stream:
+            for n in range(max(start, stop - len(ring)), stop):
+                _count(check, ring[n % len(ring), int(check.column)], check.periods_a_sample)
+
+
+@kernel
+def _first_failed(table: Records, row: Array, missed: int) -> int:
     first = -1
     for index in range(len(table)):
         check = table[index]
-        value = row[int(check.slot)]
-        if not math.isfinite(value):
-            check.count = check.ticks
-        elif check.low <= value <= check.high:
-            check.count = max(0.0, check.count - 1)
-        else:
-            check.count = min(check.ticks, check.count + 1)
-        if check.count >= check.ticks and first < 0:
+        if check.stream < 0:
+            # A gap counts only if the signal was already outside when it began.
+            gap = missed if check.counts_missed and check.count > 0 else 0
+            _count(check, row[int(check.slot)], 1.0 + gap)
+        if first < 0 and (check.tripped or check.count >= check.ticks):
             first = index
+        check.tripped = False
     return first
+
+
+@kernel
+def _count(check: Any, value: float, periods: float) -> None:
+    if not math.isfinite(value):
+        check.count = check.ticks
+    elif check.low <= value <= check.high:
+        check.count = max(0.0, check.count - periods)
+    else:
+        check.count = min(check.ticks, check.count + periods)
+    if check.count >= check.ticks:
+        check.tripped = True  # even if a later sample of the same burst is good
+        check.culprit = value

@@ -11,7 +11,7 @@ from controllerd.safety.limits import CocontractionSettings, HeatingSettings, Sa
 
 
 class Guard(Protocol):
-    def update(self) -> None: ...
+    def update(self, missed: int) -> None: ...
 
 
 def make_guards(safety: SafetySettings, rig: Rig, signals: Signals) -> list[Guard]:
@@ -40,8 +40,8 @@ class Heating:
             signals.add("shortfall", units.CELSIUS, rig.actuators),
         )
 
-    def update(self) -> None:
-        _fall_short(*self._arguments)
+    def update(self, missed: int) -> None:
+        _fall_short(missed, *self._arguments)
 
 
 class Cocontraction:
@@ -52,12 +52,13 @@ class Cocontraction:
         self._envelopes = list(signals.require(needs, "[safety.cocontraction]").values())
         self._good, self._level = signals["emg_ok"], signals.add("cocontraction", units.RATIO)
 
-    def update(self) -> None:
+    def update(self, missed: int) -> None:
         self._level[0] = min([e[0] for e in self._envelopes]) if self._good[0] else 0.0
 
 
 @kernel
 def _fall_short(
+    missed: int,
     model: tuple[float, float, float, float],
     row: Array,
     slots: Indices,
@@ -65,7 +66,8 @@ def _fall_short(
     expected: Array,
     shortfall: Array,
 ) -> None:
-    rise, cooling_s, ambient, dt = model
+    rise, cooling_s, ambient, period = model
+    dt = (1 + missed) * period
     for n in range(len(slots)):
         expected[n] += dt * (rise * duty[n] - (expected[n] - ambient) / cooling_s)
         if not expected[n] > row[slots[n]]:

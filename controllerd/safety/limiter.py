@@ -1,7 +1,8 @@
-"""The only way from a wish to a command."""
+"""Turns the torque that a law asks for into a command within the rig's limits."""
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -45,13 +46,14 @@ class Limiter:
         names = [f"command.{name}" for name in rig.actuators]
         self.channels = [Channel(name, b.unit) for name, b in zip(names, bounds, strict=True)]
         command = signals.add_channels(self.channels) if motors else signals.add("command", "", ())
-        heat = signals.add("heat", units.RATIO, rig.actuators)
+        self.heat = signals.add("heat", units.RATIO, rig.actuators)
+        """Each motor's mean square command, over that of its continuous rating."""
         sensed = (signals["angle"], signals["velocity"], robot_gravity(rig, signals))
-        self._arguments = (self._motors, self._joints, *sensed, command, heat)
+        self._arguments = (self._motors, self._joints, *sensed, command, self.heat)
 
-    def apply(self, wish: Array, enabled: bool) -> None:
+    def apply(self, wish: Array, enabled: bool, missed: int = 0) -> None:
         """Set the `command` signal. A wish that is not finite changes nothing, and raises."""
-        if not _limit(wish, enabled, *self._arguments):
+        if not _limit(wish, enabled, missed, *self._arguments):
             raise ValueError(f"the command {wish.tolist()} is not finite")
 
 
@@ -64,15 +66,10 @@ def robot_gravity(rig: Rig, signals: Signals) -> Array:
 
 
 @kernel
-def _share(room: float) -> float:
-    """`room` held to 0..1. No room is assumed where it is not a number."""
-    return min(room, 1.0) if room > 0 else 0.0
-
-
-@kernel
 def _limit(
     wish: Array,
     enabled: bool,
+    missed: int,
     motors: Records,
     joints: Records,
     angle: Array,
@@ -85,20 +82,37 @@ def _limit(
         if enabled and not math.isfinite(wish[m]):  # first: a clamp would turn NaN into a bound
             return False
     for m in range(len(motors)):
-        motor, j = motors[m], int(motors[m].joint)
+        motor = motors[m]
         side = 1.0 if wish[m] > 0 else -1.0
         most = motor.high if side > 0 else -motor.low
         if heat[m] > 1:
             most = min(most, motor.continuous)
-        if j >= 0:
+        j = int(motor.joint)
+        if j >= 0 and most > 0:
             # Toward a limit of range or speed, all fades but what carries the robot.
-            joint, way = joints[j], side * motor.direction
-            to_end = joint.high - angle[j] if way > 0 else angle[j] - joint.low
-            to_speed = 1 - way * velocity[j] / joint.speed
-            share = min(_share(to_end / joint.margin), _share(to_speed / SPEED_MARGIN))
-            most -= (1 - share) * most * (1 - _share(side * gravity[m] / most))
+            room = _room(joints[j], side * motor.direction, angle[j], velocity[j])
+            carrying = _share(side * gravity[m], most)
+            most -= (1 - room) * most * (1 - carrying)
         target = side * min(abs(wish[m]), most)
         slewed = min(max(target, command[m] - motor.step), command[m] + motor.step)
         command[m] = slewed if enabled else 0.0
-        heat[m] += motor.heating * ((command[m] / motor.continuous) ** 2 - heat[m])
+        # The drive kept its last command through any missed ticks, and went on warming.
+        heating = min(1.0, (1 + missed) * motor.heating)
+        heat[m] += heating * ((command[m] / motor.continuous) ** 2 - heat[m])
     return True
+
+
+@kernel
+def _room(joint: Any, way: float, angle: float, velocity: float) -> float:
+    """1 far from the joint's limits of range and speed in this direction, and 0 at either."""
+    to_end = joint.high - angle if way > 0 else angle - joint.low
+    to_top_speed = 1 - way * velocity / joint.speed
+    return min(_share(to_end, joint.margin), _share(to_top_speed, SPEED_MARGIN))
+
+
+@kernel
+def _share(part: float, whole: float) -> float:
+    """`part` of a positive `whole`, held to 0..1."""
+    if math.isnan(part) or part <= 0:  # a sensor that has failed leaves no room
+        return 0.0
+    return min(part / whole, 1.0)

@@ -10,19 +10,19 @@ from controllerd.safety.limits import SafeStateSettings
 
 
 class SafeState:
-    """`off` at once; `lower` the arm against a damper, then off; `hold` it until let go; or
-    `release` a cable that would else stay taut.
+    """The command while the motors are holding or lowering. The state machine says which.
 
     It uses no plugin, no EMG and no force sensor. If position is lost too, all it can do is let
     the robot's last known weight fade.
     """
 
     def __init__(self, settings: SafeStateSettings, rig: Rig, signals: Signals) -> None:
-        self._action = settings.action
+        self.action = settings.action
         self._ticks = rig.ticks(settings.lower_s)
         self._damping = rig.per_joint(settings.damping_nm_s_rad)
         self._stiffness = rig.per_joint(settings.stiffness_nm_rad)
-        self._angle, self._velocity = signals["angle"], signals["velocity"]
+        self._angle = signals["angle"]
+        self._velocity = signals["velocity"]
         self._gravity = robot_gravity(rig, signals)
         self._nothing = np.zeros(len(rig.actuators))
         self._paying_out = self._nothing - np.radians(settings.release_deg_s)
@@ -32,31 +32,40 @@ class SafeState:
         self.blind = False
 
     @property
-    def needs_power(self) -> bool:
-        return self._ticks_left > 0
+    def finished(self) -> bool:
+        return self._ticks_left == 0
 
     def remember_weight(self) -> None:
         """Call while the position is trusted."""
         self._last_weight[:] = self._gravity
 
-    def begin(self, after_fault: bool, powered: bool) -> None:
-        """Take over from a mode. Outputs that were off stay off."""
-        self._ticks_left = self._ticks if powered and self._action != "off" else 0
-        self._anchor = self._angle.copy() if after_fault and self._action == "hold" else None
+    def hold(self) -> None:
+        self._anchor = self._angle.copy()
+        self._ticks_left = self._ticks
 
-    def release(self) -> None:
-        """Go from holding to lowering."""
+    def lower(self) -> None:
         self._anchor = None
+        self._ticks_left = self._ticks
+
+    def end(self) -> None:
+        self._anchor = None
+        self._ticks_left = 0
+        self.blind = False
+
+    def skip(self, missed: int) -> None:
+        """Missed ticks count too, so that lowering takes its time in seconds."""
+        if self._ticks_left:
+            self._ticks_left = max(1, self._ticks_left - missed)
 
     def step(self) -> Array:
-        if not self._ticks_left:
+        if self.finished:
             return self._nothing
-        if self._anchor is not None and not self.blind:
+        if self._anchor is not None:
             spring = self._stiffness * (self._anchor - self._angle)
             return np.nan_to_num(self._gravity + spring - self._damping * self._velocity)
         self._ticks_left -= 1
         left = self._ticks_left / self._ticks
-        if self._action == "release":
+        if self.action == "release":
             return min(1.0, 10 * left) * self._paying_out
         if self.blind:
             return np.nan_to_num(left * self._last_weight)

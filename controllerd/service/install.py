@@ -63,7 +63,9 @@ def plan(profile_name: str, model: Path | None, simulated: bool) -> Installation
         raise BadInput(f"{profile.name} has no [devices]; add them, or install it with --sim")
     person = load_model(model) if model else None
     if person or profile.emg.muscles or not simulated:  # refused now, not at the next boot
-        assemble(profile, make_drivers(profile, rig_of(profile, person), simulated), person)
+        assemble(
+            profile, make_drivers(profile, rig_of(profile, person), simulated), person, simulated
+        )
 
     own = {f"etc/controllerd/{name}.toml": read_text(source, MAX_MB)}
     own |= {f"etc/controllerd/{name}.json": read_text(model, MAX_MB)} if model else {}
