@@ -56,6 +56,7 @@ def fit(
     osim: File | None = None,
     chain: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
+    person: str | None = None,
 ) -> Model:
     """As `controllerd calibrate`: cross-validated in `.scores`, checked in `.findings`."""
     paths = [trials] if isinstance(trials, (str, os.PathLike)) else trials
@@ -72,6 +73,7 @@ def fit(
         osim=Path(osim) if osim else None,
         changes=chain or {},
         choices=options or {},
+        person=person,
     ).fit(kind)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import differential_evolution
 
+import controllerd
 from controllerd.analysis.scores import score, vector_scores
 from controllerd.myoprocessors.base import Example, Problem
 from controllerd.myoprocessors.model import load_model
@@ -12,6 +13,7 @@ from controllerd.myoprocessors.nlmap import NLMap
 from support import cli, cli_json, refused, write_csv
 
 STORED = Path(__file__).parent / "stored" / "model-v1.json"
+SIMULATED = Path(__file__).parent / "released" / "21d420f" / "recordings" / "exoskeleton.xdf"
 COLUMNS = ("--emg", "biceps,triceps", "--torque", "elbow")
 MOMENTS = ["ankle_angle_r_moment", "knee_angle_r_moment"]
 
@@ -184,6 +186,70 @@ def test_a_recording_is_never_overwritten(tmp_path):
         assert "exists" in refused("calibrate", "linear", trial, *COLUMNS, "-o", target)
         assert "exists" in refused("predict", STORED, trial, "-o", target)
         assert target.read_bytes() == before
+
+
+def test_a_model_names_its_person_and_without_one_lacks_the_key(tmp_path):
+    trial, path = envelope_trial(tmp_path / "a.csv"), tmp_path / "m.json"
+    calibrate = ("calibrate", "linear", trial, *COLUMNS, "--envelope", "-o", path)
+    assert cli_json(*calibrate, "--person", "P01")["person"] == "P01"
+    assert load_model(path).owner == "P01"
+
+    assert cli_json(*calibrate)["person"] is None
+    assert "person" not in json.loads(path.read_text())
+    assert load_model(path).owner == "an unnamed person"
+    path.write_text(path.read_text().replace('"linear",', '"linear",\n"person": "P02",'))
+    assert load_model(path).owner == "P02"
+
+    columns = {"emg": "biceps,triceps", "torque": "elbow", "envelope": True}
+    assert controllerd.fit("linear", trial, **columns, person="P03").owner == "P03"
+    with pytest.raises(controllerd.BadInput, match="person"):
+        controllerd.fit("linear", trial, **columns, person=3)
+
+
+def test_an_imported_model_names_its_person(data, tmp_path):
+    osim = next(data.rglob("arm26.osim"))
+    chosen = ("--coordinates", "r_elbow_flex", "--muscles", "BRA")
+    cli_json("import-osim", osim, *chosen, "--person", "P01", "-o", tmp_path / "m.json")
+    assert load_model(tmp_path / "m.json").person == "P01"
+
+
+@pytest.mark.parametrize("person", ["", " ", "P01\nP02", "P" * 61])
+def test_an_unreadable_person_is_refused_before_any_file_is_read(tmp_path, person):
+    rest = ("--person", person, "-o", tmp_path / "m.json")
+    assert "person: " in refused("calibrate", "linear", "absent.csv", *COLUMNS, *rest)
+    assert "person: " in refused("import-osim", "absent.osim", "--coordinates", "q", *rest)
+
+
+@pytest.fixture
+def as_if_real(tmp_path):
+    """The simulated recording with another header. Spaces keep each chunk's length."""
+    path = tmp_path / "real.xdf"
+    recorded = SIMULATED.read_bytes()
+    path.write_bytes(
+        recorded.replace(b"<simulated>true</simulated>", b"<simulated>no</simulated>  ")
+    )
+    return path
+
+
+def test_a_model_is_simulated_if_any_of_its_recordings_is(as_if_real, tmp_path):
+    def simulated(*trials, **levels):
+        columns = {"emg": "emg.brachialis", "torque": "moment.elbow"}
+        return controllerd.fit("linear", trials, **columns, **levels).simulated
+
+    (folder := tmp_path / "folder").mkdir()
+    (folder / "a.xdf").symlink_to(SIMULATED)
+    assert not simulated(as_if_real, mvc=as_if_real)
+    assert simulated(SIMULATED)
+    assert simulated(folder)
+    assert simulated(as_if_real, f"{SIMULATED}@0:")
+    assert simulated(as_if_real, mvc=SIMULATED)
+
+
+def test_calibrate_says_that_a_model_is_simulated(tmp_path):
+    columns = ("--emg", "emg.brachialis", "--torque", "moment.elbow", "--person", "P01")
+    result = cli("calibrate", "linear", SIMULATED, *columns, "-o", tmp_path / "m.json")
+    assert result.code == 0 and "a real rig will refuse this model" in result.err
+    assert load_model(tmp_path / "m.json").owner == "P01 (simulated)"
 
 
 def test_a_version_1_model_file_still_means_the_same(tmp_path):

@@ -11,6 +11,7 @@ import numpy as np
 from controllerd.analysis.reference import recorded_torque
 from controllerd.compiled import Array
 from controllerd.errors import BadInput
+from controllerd.files import xdf
 from controllerd.files.numbers import Block
 from controllerd.files.sampled import (
     MAX_MISSING_SHARE,
@@ -22,6 +23,7 @@ from controllerd.files.sampled import (
 )
 from controllerd.files.table import Column, Table, longest_part
 from controllerd.files.trial import ANGLE_GROUPS, EMG_GROUPS, TORQUE_GROUPS, Trial
+from controllerd.files.xdf_chunks import MAGIC
 from controllerd.hal import units
 from controllerd.hal.trace import Trace
 from controllerd.mechanics.mechanism import of_wearer
@@ -43,6 +45,7 @@ class Recording:
     angles: Array
     torques: Array
     """NaN where it was not measured."""
+    simulated: bool = False
 
     def part(self, rows: slice) -> Self:
         arrays = {key: getattr(self, key)[rows] for key in ("time", "emg", "angles", "torques")}
@@ -131,7 +134,17 @@ def read_recording(
     if missing > 0.01:
         message = f"{trial.path} lacks torque for {missing:.0%} of its EMG, which is left out"
         warnings.warn(message, stacklevel=2)
-    return Recording(str(trial.path), emg.rate_hz, emg.time, emg.values, angle, torque)
+    simulated = any(_is_of_a_simulated_rig(path) for path in {table.path for table in trial.tables})
+    return Recording(str(trial.path), emg.rate_hz, emg.time, emg.values, angle, torque, simulated)
+
+
+def _is_of_a_simulated_rig(path: Path) -> bool:
+    """Any stream may say so: LabRecorder can keep the EMG without the control stream."""
+    with path.open("rb") as file:
+        if file.read(len(MAGIC)) != MAGIC:
+            return False
+    streams = xdf.load(path, headers_only=True, **xdf.AS_STORED)
+    return any(xdf.text(s["info"], "desc", "controllerd", "simulated") == "true" for s in streams)
 
 
 def _check_missing(path: Path, electrodes: Sequence[Source], emg: Sampled) -> None:

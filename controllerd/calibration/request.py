@@ -14,7 +14,7 @@ from controllerd.errors import BadInput
 from controllerd.files.trial import ANGLE_GROUPS, EMG_GROUPS, TORQUE_GROUPS, Trial
 from controllerd.hal import units
 from controllerd.mechanics.reference_torque import Arm
-from controllerd.myoprocessors.model import Model, Reference
+from controllerd.myoprocessors.model import Model, Reference, check_person
 from controllerd.settings import validated
 
 
@@ -38,8 +38,10 @@ class Request:
     force: str | None = None
     fit_angle: bool = False
     body: Mapping[str, Any] = field(default_factory=dict)
+    person: str | None = None
 
     def __post_init__(self) -> None:
+        check_person(self.person)
         if not self.trials:
             raise BadInput("no trial is named; give one at least")
         if self.envelope and (self.rest or self.mvc or self.changes or self.ecg):
@@ -55,12 +57,16 @@ class Request:
 
     def fit(self, kind: str) -> Model:
         calibration, recordings = self.load(kind)
-        return (
-            best_model(calibration, recordings) if kind == "auto" else calibration.run(recordings)
-        )
+        if kind == "auto":
+            model = best_model(calibration, recordings)
+        else:
+            model = calibration.run(recordings)
+        # Simulated rest or MVC levels alone would scale a real person's EMG wrongly.
+        used = [*recordings, calibration.electrodes.rest, calibration.electrodes.mvc]
+        simulated = any(recording.simulated for recording in used if recording)
+        return model.model_copy(update={"person": self.person, "simulated": simulated})
 
     def load(self, kind: str) -> tuple[Calibration, list[Recording]]:
-
         chain = None if self.envelope else validated(Chain, dict(self.changes), "--set")
         arm = validated(Arm, dict(self.body), "--arm")
         unit = units.RATIO if self.envelope else units.VOLT

@@ -5,13 +5,14 @@ from typing import Any
 import click
 
 from controllerd.cli import options
-from controllerd.cli.fit_options import fit_options, request_of
+from controllerd.cli.fit_options import fit_options, person_option, request_of
 from controllerd.errors import BadInput
 
 
 @click.command("calibrate")
 @click.argument("kind")
 @fit_options
+@person_option
 @click.option("-o", "--output", required=True, type=options.PATH, metavar="MODEL")
 @options.json_option
 def command(kind: str, output: Path, as_json: bool, **arguments: Any) -> None:
@@ -37,10 +38,17 @@ def command(kind: str, output: Path, as_json: bool, **arguments: Any) -> None:
         warnings.warn(finding.detail, stacklevel=1)
     if model.hazards:
         warnings.warn("this model will be refused for assistance", stacklevel=1)
+    if model.simulated:
+        warnings.warn(
+            "a recording is of a simulated rig, so a real rig will refuse this model for "
+            "assistance; calibrate the person who will wear it",
+            stacklevel=1,
+        )
     if as_json:
         names = {"muscles": model.muscle_names, "torques": model.torque_names}
         report = model.model_dump(include={"kind", "scores", "findings"})
-        options.show({"model": str(output), **names, **report}, as_json)
+        whose = {"person": model.person, "simulated": model.simulated}
+        options.show({"model": str(output), **whose, **names, **report}, as_json)
         return
     click.echo(f"wrote {output}: {model.kind}, {len(model.muscles)} channels")
     if model.scores:

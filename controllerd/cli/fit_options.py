@@ -55,6 +55,8 @@ _OPTIONS = [
     ),
 ]
 
+person_option = click.option("--person", metavar="CODE", help="Whose model it is, such as P01.")
+
 
 def fit_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in reversed(_OPTIONS):

@@ -2,12 +2,12 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_serializer, model_validator
 
 from controllerd import plugins
 from controllerd.dsp.chain import Chain
@@ -29,8 +29,24 @@ MAX_MUSCLES = 128
 LEVELS = "levels"
 """The kind of a model that has only rest and MVC levels, for laws that need no torque."""
 
-Person = Annotated[str, Field(min_length=1, max_length=60)]
+
+def _readable(person: str) -> str:
+    if person.isspace() or not person.isprintable():
+        raise ValueError(f"{person!r} cannot be read on a screen; give a code such as P01")
+    return person
+
+
+Person = Annotated[str, Field(min_length=1, max_length=60), AfterValidator(_readable)]
 """Whose model it is. A participant's code serves better than a name."""
+
+
+class _Named(Settings):
+    person: Person | None
+
+
+def check_person(person: str | None) -> None:
+    """Refuses a code that a model cannot hold, before any time is spent on making the model."""
+    validated(_Named, {"person": person})
 
 
 class Source(Settings):
@@ -140,6 +156,14 @@ class Model(Processing):
         if self.ecg and len(self.ecg.taps) != len(self.muscles):
             raise ValueError("ecg.taps must have a row for each muscle")
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_absent_person(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """Earlier releases refuse a key that they do not know, so it is written only if needed."""
+        data = dump(self)
+        if self.person is None:
+            data.pop("person", None)
+        return data
 
     @property
     def electrode_names(self) -> list[str]:
