@@ -13,6 +13,8 @@ ROOT = Path(__file__).parents[1]
 CORE = (
     "tests/test_safety.py tests/test_limiter.py tests/test_state_machine.py tests/test_commands.py"
 )
+FAILURES = "tests/test_failures.py -k driver"
+CLIENTS = "tests/test_clients.py tests/test_leases.py"
 RIGS = "tests/test_rigs.py -k hazard"
 NEVER = "if False:"
 # In each file: the tests that must notice, and each piece of source with what replaces it.
@@ -31,18 +33,22 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
             )
             for alarm in alarms.split()
         ),
-        (CORE, "max(0.0, check.count - 1)", "0.0"),
+        (CORE, "max(0.0, check.count - periods)", "0.0"),
+        (CORE, "range(max(start, stop - len(ring)), stop)", "range(max(start, stop - 1), stop)"),
     ],
     "safety/limiter.py": [
         (CORE, "if enabled and not math.isfinite(wish[m]):", NEVER),
         (CORE, "side * min(abs(wish[m]), most)", "wish[m]"),
         (CORE, "command[m] = slewed if", "command[m] = target if"),
         (CORE, "slewed if enabled else 0.0", "slewed"),
-        (CORE, "_share(to_end / joint.margin)", "1.0"),
-        (CORE, "_share(to_speed / SPEED_MARGIN)", "1.0"),
+        (CORE, "_share(to_end, joint.margin)", "1.0"),
+        (CORE, "_share(to_top_speed, SPEED_MARGIN)", "1.0"),
         (CORE, "if heat[m] > 1:", NEVER),
     ],
-    "safety/state_machine.py": [(CORE, "case State.FAULT, _:", "case State.FAULT, None:")],
+    "safety/state_machine.py": [
+        (CORE, "case State.FAULT, _:", "case State.FAULT, None:"),
+        (CORE, "case Motors.OFF, _:", "case Motors.OFF, None:"),
+    ],
     "safety/safe_state.py": [(CORE, "if self.blind:", NEVER)],
     "dsp/quality.py": [
         (CORE, "found = NON_FINITE", "found = GOOD"),
@@ -53,19 +59,33 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
     "loop/muscles.py": [
         (CORE, "self._stale = not age <= self._max_age", "self._stale = False"),
         (CORE, "good = good and finite", "pass"),
+        (CORE, "if model.simulated and self._is_real:", NEVER),
     ],
     "loop/supervisor.py": [
         (CORE, "if self._devices.alarm:", NEVER),
-        (CORE, "if not self._muscles.good and self.uses_emg:", NEVER),
+        (CORE, "if not muscles.good and self.uses_emg:", NEVER),
         (CORE, "if self._failed is not None:", NEVER),
+        (CORE, " or self._command.any()", ""),
     ],
     "loop/crossfade.py": [
         (CORE, "self._ticks_left = source, self._ticks", "self._ticks_left = source, 0")
     ],
     "daemon/commands.py": [
-        (CORE, "if supervisor.halts != halts or", "if False and"),
-        (CORE, "elif only_from not in (None, supervisor.mode):", "elif False:"),
+        (CORE, "if supervisor.halts != ticket.halts or", "if False and"),
+        (CORE, "elif request.only_from not in (None, supervisor.mode):", "elif False:"),
+        (CLIENTS, "if held_mode:", NEVER),
     ],
+    "daemon/turns.py": [
+        (CLIENTS, "if now > ticket.deadline:", NEVER),
+        (CLIENTS, "not ticket.client_is_there()", "False"),
+    ],
+    "loop/sensors.py": [(CORE, "elif outputs_on:", "elif False:")],
+    "loop/devices.py": [
+        (CORE, "(device.only_gives_emg or not driving)", "True"),
+        (FAILURES, "if math.isfinite(error_s):", "if True:"),
+    ],
+    "daemon/deadman.py": [(FAILURES, "if self._looks_in_vain == self._patience:", NEVER)],
+    "daemon/daemon.py": [(FAILURES, "if error := self._thread_error:", NEVER)],
 }
 
 

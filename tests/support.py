@@ -136,12 +136,12 @@ def pull(inlet, count):
 class Bench:
     """The exoskeleton's controller on a driver whose readings a test sets."""
 
-    def __init__(self, model, changes=None, settle=True):
+    def __init__(self, model, changes=None, settle=True, simulated=True):
         device = {"devices": {"rig": {"driver": "bench-top"}}, "modes.unruly": {}}
         self.profile = load_profile("exoskeleton", device | (changes or {}))
         drivers = make_drivers(self.profile, rig_of(self.profile, model), simulated=False)
         self.driver = drivers["rig"]
-        self.controller = assemble(self.profile, drivers, model, simulated=True)
+        self.controller = assemble(self.profile, drivers, model, simulated)
         self.supervisor, self.signals = self.controller.supervisor, self.controller.signals
         self.controller.devices.connect()
         self.ticks = 0

@@ -43,3 +43,12 @@ def test_each_invariant_can_fail(model, signal, rows, value, message):
     assert violations(profile, control, {}) == [] != violations(profile, control, {9: ["stop"]})
     (spoiled := replace(control, values=control.values.copy()))[signal][rows] = value
     assert message in str(violations(profile, spoiled, {}))
+
+
+def test_a_drop_to_zero_is_no_excuse_while_a_mode_is_in_charge(model):
+    rig = rig_in("exoskeleton", model, "transparent")
+    control, profile = rig.watch(0.5)[0], rig.controller.profile
+    control.values[-1, [name.startswith("command.") for name in control.names]] = 0
+    assert "too fast" in str(violations(profile, control, {}))
+    control["state"][-1] = 0
+    assert violations(profile, control, {}) == []

@@ -1,6 +1,8 @@
 """Commands that race each other, or a device, on a loop that runs in this process."""
 
 import asyncio
+import contextlib
+import threading
 
 import pytest
 
@@ -117,3 +119,40 @@ async def test_a_burst_of_changes_cannot_crowd_the_tick(rig):
         await send("set", key="gain", value=gain / 10)
         assert len(bench.supervisor.crossfade.outgoing) <= MAX_FADING + 1
     assert bench.supervisor.modes["assist"].settings.gain == 0.9
+
+
+async def test_reset_never_reopens_a_card_that_carries_force_under_power(rig):
+    bench, send = rig
+    await send("mode", name="assist")
+    bench.driver.outputs = []  # as if another device drove the motors
+    bench.controller.devices.all[0].outputs = []
+    bench.driver.silent.add("emg")
+    bench.run(1000)
+    await send("reset")
+    assert bench.supervisor.outputs_on and bench.driver.opened == 1
+    await send("mode", name="idle")
+    bench.run(2001)
+    with contextlib.suppress(Failure):  # its force goes stale while it is reopened
+        await send("reset")
+    assert bench.driver.opened == 2
+
+
+@pytest.mark.parametrize(
+    "late",
+    [{"command": "mode", "name": "assist"}, {"command": "set", "key": "assist.gain", "value": 3}],
+)
+async def test_a_change_behind_a_slow_reset_is_dropped_at_its_deadline(rig, late):
+    bench, send = rig
+    bench.driver.plugged_in = False
+    bench.run(1)
+    bench.driver.plugged_in, opened = True, threading.Event()
+    bench.driver.open = opened.wait
+    reset = asyncio.create_task(send("reset"))
+    await asyncio.sleep(0)
+    try:
+        with pytest.raises(Failure, match="past the request's deadline"):
+            await send(**late, deadline_s=0.05)
+    finally:
+        opened.set()
+    await reset
+    assert not bench.run(100).any() and bench.supervisor.modes["assist"].settings.gain == 1

@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import re
+import resource
 import signal
 import threading
 import warnings
@@ -365,3 +366,48 @@ def test_a_report_keeps_text_as_text_and_lists_the_faults(eventful, tmp_path):
     ]
     assert summary["missed"] == 7 and "<mark>Simulated" in page
     assert "not an earlier result" in refused("report", eventful, "-o", eventful)
+
+
+def test_a_plugins_path_setting_is_recorded_and_replayed(model, tmp_path):
+    rig = SimulatedRig(load_profile("exoskeleton", {"modes.unruly": {"torque_nm": 0}}), model)
+    path = start(rig, tmp_path / "a.xdf")
+    rig.send("set", key="unruly.notes", value="other.txt")
+    rig.run(0.3)
+    rig.send("record", action="stop")
+    assert replayed(path).items() >= {"ticks": 300, "mismatches": 0}.items()
+
+
+def test_a_part_that_cannot_be_written_is_reported_and_the_rest_is_kept(rig, tmp_path):
+    path = start(rig, tmp_path / "a.xdf")
+    first = rig.ticks
+    rig.commands.recordings.recorder.disk.put(lambda: 1 / 0)
+    problem = wait_for(lambda: rig.run(0.05) or rig.send("status")["recording"]["problem"])
+    assert "ZeroDivisionError" in problem
+    with pytest.raises(Failure, match="is not whole"):
+        rig.send("record", action="stop")
+    assert len(load_session(path).control.time) == rig.ticks - first
+
+
+def test_a_run_whose_writes_were_refused_fails_and_counts_them(model_files, tmp_path):
+    arguments = (
+        "paddle",
+        "--sim",
+        "--model",
+        model_files("paddle"),
+        "--record",
+        tmp_path / "a.xdf",
+    )
+    with LiveDaemon(*arguments) as daemon:
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))
+        wait_for(lambda: daemon.send("status")["recording"]["problem"])
+        daemon.send("shutdown")
+        out = daemon.process.stdout.read()
+        assert daemon.process.wait() == 1 and "a.xdf is not whole" in daemon.log
+    assert json.loads(out)["dropped"]["recorded"] > 0
+
+
+def test_ending_a_protocols_recording_gives_a_warning(rig, tmp_path):
+    for kind, warns in (("still", True), ("end", False)):
+        start(rig, tmp_path / f"{kind}.xdf")
+        rig.send("cue", cue={"kind": kind, "protocol": "tracking"})
+        assert ("warning" in rig.send("record", action="stop")) == warns

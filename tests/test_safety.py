@@ -302,3 +302,75 @@ def test_whatever_happens_commands_stay_within_limits_and_nothing_enables_itself
         assert was_in_charge or not bench.supervisor.law_in_charge
     assert (np.abs(commands) <= MAX_TORQUE).all()
     assert (np.abs(np.diff(commands, axis=0)) <= MAX_STEP).all()
+
+
+def burst(bench, channel, values):
+    """One tick that gets all of these samples at once."""
+    robot, readings = bench.driver.streams[0], bench.driver.readings
+    rows = np.tile(list(readings.values()), (len(values), 1))
+    rows[:, list(readings).index(channel)] = values
+    robot.push(rows, (bench.ticks - 1) / 1000)
+    bench.run(1)
+
+
+@pytest.mark.parametrize(
+    ("channel", "values", "cause"),
+    [
+        ("switch.stop", [0] * 4 + [1] + [0] * 5, "stop_input: switch.stop is 1, past 0.5"),
+        ("force.x", [0] * 4 + [np.nan] + [0] * 5, "sensor_non_finite: force.x is nan"),
+        ("force.z", [500] * 20 + [0] * 30, "limit_exceeded: force.z is 500 N, past 120 N"),
+        ("force.z", [500] * 19 + [0] * 30, "None"),
+    ],
+)
+def test_every_sample_of_a_burst_is_checked(model, channel, values, cause):
+    bench = Bench(model).select("transparent")
+    burst(bench, channel, values)
+    assert str(bench.supervisor.cause) == cause
+
+
+def test_a_sensor_gets_no_time_to_start_while_the_outputs_are_on(model):
+    bench = Bench(model).select("transparent")
+    bench.driver.silent.add("robot")
+    bench.supervisor.reconnected(bench.driver.streams)
+    bench.run(1)
+    assert bench.condition == ("fault", "sensor_stale")
+
+
+def test_lowering_and_fading_take_their_time_in_seconds_when_ticks_are_missed(model):
+    bench = Bench(model).select("transparent")
+
+    def seconds_until(done):
+        began = bench.ticks
+        while not done():
+            bench.ticks += 3
+            bench.run(1)
+        return (bench.ticks - began) / 1000
+
+    assert seconds_until(lambda: not bench.supervisor.crossfade.outgoing) == 0.4
+    bench.supervisor.trip(STOP)
+    assert seconds_until(lambda: not bench.driver.enabled) == 2
+
+
+def test_a_mode_that_needs_no_power_takes_the_command_to_zero_before_it_is_cut(model):
+    slow = {"modes.listening": {}, "actuators.shoulder.max_slew_nm_s": 10}
+    bench = Bench(model, slow).select("transparent")
+    before = bench.run(2000)[-1:]
+    commands = np.vstack([before, bench.select("listening").run(2000)])
+    assert np.abs(np.diff(commands[:, 0])).max() <= 0.01 + 1e-9 and commands[500, 0] > 0
+    assert bench.condition == ("active", None) and not bench.driver.enabled
+
+
+def test_bad_emg_never_turns_on_motors_that_were_off(model):
+    bench = Bench(model, {"modes.listening": {}}).select("listening")
+    bench.driver.silent.add("emg")
+    assert not bench.run(1000).any() and not bench.driver.enabled
+    assert bench.condition == ("degraded", "emg_stale")
+
+
+def test_a_simulated_wearers_model_is_refused_on_a_real_rig(model):
+    with pytest.raises(BadInput, match=r"refused for assistance: it is a simulated wearer's"):
+        Bench(model, simulated=False).select("assist")
+    assert Bench(model, simulated=False).select("transparent").run(100).any()
+    allowed = Bench(model, {"safety.allow_unsafe_model": True}, simulated=False)
+    real = Bench(model.model_copy(update={"simulated": False}), simulated=False)
+    assert allowed.select("assist").condition == real.select("assist").condition == ("active", None)

@@ -3,6 +3,8 @@
 import numpy as np
 
 IDLE, ACTIVE, DEGRADED, FAULT = range(4)
+AS_COMMANDS = {"enable": "mode", "disable": "idle", "reset": "reset", "trip": "stop"}
+"""The journal's changes, by the commands that make them."""
 
 
 def violations(profile, control, commands):
@@ -18,11 +20,12 @@ def violations(profile, control, commands):
 
     was, now = state[:-1], state[1:]
     driving = (state == ACTIVE) | (state == DEGRADED)
-    cut = ~sent[1:].any(axis=1)
-    # The last tick at which a mode was in charge, and so how long the safe state has had.
-    since = np.arange(len(state)) - np.maximum.accumulate(
-        np.where(driving, np.arange(len(state)), -(10**9))
-    )
+    # The outputs may be cut only on the way out of a mode, never under one.
+    halted = ~driving[1:] | after("stop") | after("idle")
+    cut = halted & ~sent[1:].any(axis=1)
+    # How many periods the safe state has had, missed ones too, since its first tick.
+    ticks = control["tick"]
+    since = ticks - np.maximum.accumulate(np.where(driving, np.append(ticks[1:], 0), -(10**9)))
     lowering = profile.safety.safe_state
     allowed = 0 if lowering.action == "off" else lowering.lower_s * control.rate_hz + 1
     broken = {

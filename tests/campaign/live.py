@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from campaign.invariants import violations
+from campaign.invariants import AS_COMMANDS, violations
 from controllerd.analysis.differences import Differences
 from controllerd.config.profile_file import load_profile
 from controllerd.errors import Failure
@@ -32,7 +32,6 @@ inlet.open_stream(60)
 print(flush=True)
 os.kill(os.getpid(), signal.SIGSTOP)
 """
-AS_COMMANDS = {"enable": "mode", "reset": "reset", "trip": "stop"}
 
 
 def live_sequence(name, model_file, folder, seed):

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from campaign.invariants import violations
+from campaign.invariants import AS_COMMANDS, violations
 from controllerd.errors import Failure
 from controllerd.hal import DeviceError
 from controllerd.hal.trace import Trace
@@ -52,7 +52,7 @@ class Sequence:
 
         self.driver.write, self.rig.controller.tick = watched_write, watched_tick
         changes = self.rig.commands.changes
-        for change, name in (("enable", "mode"), ("reset", "reset"), ("trip", "stop")):
+        for change, name in AS_COMMANDS.items():
             setattr(changes, change, self._noting(getattr(changes, change), name))
 
     def run(self):

@@ -1,6 +1,12 @@
 """Plugins as a lab's own package would register them."""
 
+import sys
+import threading
+import time
+from pathlib import Path
+
 import numpy as np
+from pydantic import Field
 
 from controllerd import hal
 from controllerd.laws.base import Law
@@ -47,6 +53,39 @@ class BenchTop(hal.Driver):
         self.command, self.enabled = command.copy(), enabled
 
 
+class Latching(BenchTop):
+    """A drive that keeps its last command, as a file shows. Once it is on, it misbehaves."""
+
+    class Settings(BenchTop.Settings):
+        witness: str
+        does: str = "nothing"
+
+    def __init__(self, settings, rig):
+        super().__init__(settings, rig)
+        self.witness, self.does, self.ticks_on = Path(settings.witness), settings.does, 0
+
+    def write(self, now, command, enabled):
+        if enabled != self.enabled:
+            self.witness.write_text("on" if enabled else "off")
+        self.ticks_on += enabled
+        super().write(now, command, enabled)
+
+    def between_ticks(self, next_tick):
+        if self.ticks_on != 100:
+            return
+        if self.does == "nan phase":
+            self.phase_error_s = np.nan
+        elif self.does == "exit":
+            sys.exit()
+        elif self.does == "interrupt":
+            raise KeyboardInterrupt
+        elif self.does == "lose a thread":
+            threading.Thread(target=lambda: 1 / 0).start()
+        elif self.does == "hang":
+            while self.enabled:
+                time.sleep(0.01)
+
+
 class Noise(hal.Driver):
     """Resting EMG, for rigs whose other devices are under test."""
 
@@ -64,6 +103,7 @@ class Unruly(Law):
     class Settings(hal.Settings):
         does: str = "push"
         torque_nm: float = 1e9
+        notes: Path = Field(Path("notes.txt"), strict=False)
 
     needs = {"angle": "rad"}
 
@@ -77,6 +117,43 @@ class Unruly(Law):
             self.angle[:] = 0
         results = {"nan": [0, np.nan], "inf": [np.inf, 0], "none": None, "shape": [1, 2, 3]}
         return results.get(self.settings.does, np.full(2, self.settings.torque_nm))
+
+
+class Listening(Law):
+    """It needs EMG and no power, and asks for a torque all the same."""
+
+    needs, powered = {"intent": "N.m"}, False
+
+    def __init__(self, settings, rig, inputs):
+        pass
+
+    def step(self):
+        return np.full(2, 5.0)
+
+
+class Remembering(Law):
+    """State and settings in all the places where a lab might keep them."""
+
+    class Settings(hal.Settings):
+        rate_nm_s: float = 1.0
+        offset_nm: float = 0.0
+        window: int = 3
+
+    needs = {"angle": "rad"}
+
+    def __init__(self, settings, rig, inputs):
+        self.settings, self.offset, self.steps, self.history = settings, None, 0, []
+        self.mixed = np.array([settings.rate_nm_s * rig.period_s, 0.0])
+        self.ring, self.place = [0.0] * settings.window, 0
+
+    def step(self):
+        if self.offset is None:
+            self.offset = self.settings.offset_nm
+        self.steps += 1
+        self.mixed[1] += self.mixed[0]
+        self.history = [*self.history[-4:], self.mixed[1]]
+        self.ring[self.place], self.place = self.mixed[1], (self.place + 1) % len(self.ring)
+        return np.full(2, self.history[0] + self.offset)
 
 
 class Lever(Myoprocessor):
