@@ -1,24 +1,18 @@
 import json
 import subprocess
-from copy import deepcopy
 
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from controllerd.config.profile_file import load_profile
 from controllerd.errors import BadInput, Failure
 from controllerd.hal import Cue
 from controllerd.mechanics.camera import direct_linear_transform, projected
 from controllerd.myoprocessors.model import load_model
-from controllerd.protocols.guided import conduct, prepare
-from controllerd.protocols.operator import Operator
 from controllerd.protocols.phases.calibration import merit
-from controllerd.protocols.plan import load_protocol
-from controllerd.protocols.runner import Station
-from controllerd.protocols.simulated_rig import SimulatedRig
 from controllerd.recording.session import load_session
 from controllerd.shipped import shipped
+from protocol_lab import Lab, Scripted
 from support import CONTROLLERD, LiveDaemon, cli, cli_json, refused, wait_for
 
 SHORT_TRACKING = {
@@ -31,38 +25,6 @@ SHORT_TRACKING = {
     }
     | {"amplitudes_deg": [20, 30], "speeds_deg_s": [70]}
 }
-
-
-class Scripted(Operator):
-    """Acts once on each of its moments: a prompt, with what to do at it."""
-
-    def __init__(self, *moments):
-        super().__init__()
-        self.moments, self.present, self.news = list(moments), True, []
-
-    def show(self, progress):
-        if self.moments and self.moments[0][0] in progress["prompt"]:
-            action = self.moments.pop(0)[1]
-            action() if callable(action) else self.orders.put(action)
-
-    def tell(self, news):
-        self.news.append(news)
-
-
-class Lab:
-    def __init__(self, name, model, folder):
-        self.rig = SimulatedRig(load_profile(name, {"recording.folder": str(folder)}), model)
-        self.station, self.folder = Station(self.rig.send, self.rig.run), folder
-
-    def plan(self, name, changes=None, seed=1):
-        return prepare(load_protocol(name, deepcopy(changes)), self.station, seed)
-
-    def run(self, name, changes=None, operator=None):
-        return conduct(self.plan(name, changes), self.station, operator or Operator())
-
-    def notes(self, event):
-        events = load_session(next(self.folder.glob("*.xdf"))).events
-        return [e["details"] for e in events if e["event"] == event]
 
 
 @pytest.fixture
@@ -78,7 +40,8 @@ def test_calibration_goes_from_no_model_to_assistance(lab):
         "phases.tracking.duration_s": 10,
     }
     short |= {"phases.mvc": {"task": "mvc", "pushes": 1, "push_s": 1, "rest_s": 0.3}}
-    summary = exoskeleton.run("calibration", short)
+    summary = exoskeleton.run("calibration", short, person="P07")
+    assert load_model(exoskeleton.folder / summary["model"]).person == "P07"
     assert summary["cross_validation"]["torques"]["shoulder"]["r"] > 0.85
     assert (
         summary["scores"]["tracking"] > 60

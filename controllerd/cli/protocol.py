@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @click.option("--record", type=options.PATH, metavar="FILE", help="[default: the daemon's folder]")
 @click.option("--no-record", is_flag=True)
 @click.option("-o", "--output", type=options.PATH, metavar="MODEL", help="For a fitted model.")
+@click.option("--person", metavar="CODE", help="Whose the fitted model is.")
 @click.option("--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a key.")
 @options.socket_option
 @options.json_option
@@ -35,6 +36,7 @@ def command(
     record: Path | None,
     no_record: bool,
     output: Path | None,
+    person: str | None,
     changes: tuple[str, ...],
     socket: str | None,
     as_json: bool,
@@ -47,7 +49,7 @@ def command(
     from controllerd.config.profile_file import MAX_MB
     from controllerd.files.text import read_text
     from controllerd.myoprocessors.model import check_model_output
-    from controllerd.protocols.guided import conduct, prepare
+    from controllerd.protocols.guided import check_person, conduct, prepare
     from controllerd.protocols.plan import load_protocol
     from controllerd.protocols.runner import Station
     from controllerd.shipped import find, shipped
@@ -61,6 +63,7 @@ def command(
     protocol = load_protocol(name, options.parse_changes(changes))
     if record and no_record:
         raise BadInput("--record and --no-record disagree; give one")
+    check_person(protocol, person)
     if output:
         check_model_output(output, ())
     station = (
@@ -76,7 +79,7 @@ def command(
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     with Terminal(attended=not sim) as terminal:
-        summary = conduct(plan, station, terminal, record or not no_record, output)
+        summary = conduct(plan, station, terminal, record or not no_record, output, person)
     options.show(summary if as_json else _in_brief(summary), as_json)
     if not as_json and (geometry := summary.get("geometry")):
         click.echo("\nPut this in the profile, and restart the daemon:\n\n[robot.wearer]")

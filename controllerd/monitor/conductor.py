@@ -8,7 +8,7 @@ from typing import Any
 
 from controllerd.errors import BadInput, Failure, suggest
 from controllerd.monitor.hub import Hub
-from controllerd.protocols.guided import conduct, prepare
+from controllerd.protocols.guided import check_person, conduct, prepare
 from controllerd.protocols.operator import ORDERS, Operator
 from controllerd.protocols.plan import Plan, load_protocol
 from controllerd.protocols.runner import Station
@@ -59,10 +59,13 @@ class Conductor:
             "protocols", {name: load_protocol(where).about for name, where in self._offered.items()}
         )
 
-    def handle(self, action: str, text: str) -> None:
-        """`start` a protocol by name, give the one that runs an order, or `answer` its question."""
+    def handle(self, action: str, text: str, person: str | None = None) -> None:
+        """`start` a protocol by name, give the one that runs an order, or `answer` its question.
+
+        With `start`, `person` is whose the fitted model will be.
+        """
         if action == "start":
-            self._start(text)
+            self._start(text, person)
         elif action not in (*ORDERS, "answer"):
             raise BadInput(
                 f"unknown action {action[:60]!r}; {suggest(action, ('start', *ORDERS, 'answer'))}"
@@ -80,23 +83,25 @@ class Conductor:
             self._operator.orders.put("abort")
             self._thread.join(ENDING_S)
 
-    def _start(self, name: str) -> None:
+    def _start(self, name: str, person: str | None) -> None:
         if name not in self._offered:
             raise BadInput(f"unknown protocol {name[:60]!r}; {suggest(name, self._offered)}")
         with self._starting:
             if self._thread.is_alive():
                 raise Failure("a protocol is running; abort it first")
-            plan = prepare(load_protocol(self._offered[name]), self._station, None)
+            protocol = load_protocol(self._offered[name])
+            check_person(protocol, person)
+            plan = prepare(protocol, self._station, None)
             self._operator = PageOperator(self._hub, name)
             self._thread = threading.Thread(
-                target=self._run, args=(plan, self._operator), daemon=True
+                target=self._run, args=(plan, self._operator, person), daemon=True
             )
             self._thread.start()
 
-    def _run(self, plan: Plan, operator: PageOperator) -> None:
+    def _run(self, plan: Plan, operator: PageOperator, person: str | None) -> None:
         try:
-            summary = conduct(plan, self._station, operator)
-            loaded = ". The model is loaded" * ("model" in summary)
+            summary = conduct(plan, self._station, operator, person=person)
+            loaded = ". The model is loaded" if "model" in summary else ""
             operator.update(
                 news=f"Done: {summary['trials']} trials{loaded}", geometry=summary.get("geometry")
             )

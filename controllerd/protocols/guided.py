@@ -3,7 +3,6 @@
 import threading
 import time
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +10,33 @@ import numpy as np
 
 from controllerd.errors import BadInput, Failure
 from controllerd.mechanics.camera import MARKERS, arm_geometry
-from controllerd.myoprocessors.model import Model
-from controllerd.protocols.operator import Operator
+from controllerd.myoprocessors.model import Model, Person
+from controllerd.protocols.attempt import Done
+from controllerd.protocols.operator import Operator, progress
 from controllerd.protocols.person import Take, calibration_of, fitted, rehearse
 from controllerd.protocols.phases.base import Site
 from controllerd.protocols.plan import Plan, Protocol, make_plan
-from controllerd.protocols.runner import Done, Runner, Station
+from controllerd.protocols.record import Record
+from controllerd.protocols.runner import Runner, Station
+from controllerd.protocols.stage import POLL_S
 from controllerd.recording.session import Session, load_session
+from controllerd.settings import Settings, validated
 
 FLUSH_S = 0.5
 """For the last trial to reach a recording that goes on."""
+
+
+class _Owner(Settings):
+    person: Person
+
+
+def check_person(protocol: Protocol, person: str | None) -> None:
+    """Before the wearer does any work, rather than when the model is saved."""
+    if person is None:
+        return
+    validated(_Owner, {"person": person})
+    if not protocol.fit:
+        raise BadInput(f"{protocol.name!r} fits no model to name a person in; leave the person out")
 
 
 def prepare(protocol: Protocol, station: Station, seed: int | None) -> Plan:
@@ -40,47 +56,47 @@ def conduct(
     operator: Operator,
     record: Path | bool = True,
     model_path: Path | None = None,
+    person: str | None = None,
 ) -> dict[str, Any]:
-    """A recording that is already under way is used as it is, and left running."""
-    protocol, send = plan.protocol, station.send
+    """Runs the plan, and returns its summary. `person` is whose the fitted model is."""
+    protocol, site = plan.protocol, plan.site
+    check_person(protocol, person)
     if protocol.fit and not record:
         raise BadInput("this protocol fits a model to its own recording; drop --no-record")
     posing = any(trial.task == "markers" for trial in plan.trials)
-    if posing and "marker" not in plan.site.groups and not operator.present:
+    if posing and "marker" not in site.groups and not operator.present:
         raise BadInput("no device gives marker.* pixels, so run this from a terminal and type them")
-    recording = (send("status")["recording"] or {}).get("path")
-    if ours := bool(record and (isinstance(record, Path) or not recording)):
-        path = str(record.absolute()) if isinstance(record, Path) else None
-        recording = send("record", action="start", path=path, label=protocol.name)["path"]
-        operator.tell(f"Recording to {recording}")
     if protocol.fit:
-        site = plan.site
         threading.Thread(target=rehearse, args=(site.profile, site.joints), daemon=True).start()
 
-    runner = Runner(plan, station, operator)
-    summary = {"protocol": protocol.name, "seed": plan.seed, "simulated": plan.site.simulated}
+    recording = Record(station.send, record, protocol.name)
+    runner = Runner(plan, station, operator, recording)
+    summary = {"protocol": protocol.name, "seed": plan.seed, "simulated": site.simulated}
     try:
-        send("note", event="result", details=summary)
+        if recording.is_ours:
+            operator.tell(f"Recording to {recording.path}")
+        station.send("note", event="result", details=summary)
         runner.run()
         operator.clear()
-        done = [runner.done[index] for index in sorted(runner.done)]
         if posing:
-            summary["geometry"] = _geometry(plan.site, done)
-            send("note", event="result", details={"geometry": summary["geometry"]})
+            summary["geometry"] = _geometry(site, runner.done)
+            station.send("note", event="result", details={"geometry": summary["geometry"]})
+        if recording.path and not recording.is_ours:
+            station.wait(FLUSH_S)
+        recording.finish()
     except BaseException:
-        if ours:
-            with suppress(Failure):
-                send("record", action="stop")
+        recording.abandon()
         raise
-    if ours:
-        send("record", action="stop")
-    summary |= {"recording": recording, "trials": len(done), "redone": runner.redone}
-    summary |= _results(done)
+    summary |= {"recording": recording.path, "trials": len(runner.done), "redone": runner.redone}
+    summary |= _results(runner.done)
     if protocol.fit:
-        station.wait(0 if ours else FLUSH_S)
-        summary |= _fit_and_load(
-            plan, done, Path(str(recording)), model_path, runner, station, operator
-        )
+        operator.tell("Fitting")
+        began = time.monotonic()
+        source = Path(str(recording.path))
+        model = _fit(plan, runner.done, _read_back(source, runner.done))
+        model = model.model_copy(update={"simulated": site.simulated, "person": person})
+        summary |= _save_and_load(model, model_path or _beside(source), plan, station, operator)
+        summary["fit_s"] = round(time.monotonic() - began, 1)
     return summary
 
 
@@ -116,32 +132,58 @@ def _geometry(site: Site, done: list[Done]) -> dict[str, Any]:
     return arm_geometry(seen, np.array([mean(pose, "handle") for pose in poses]))._asdict()
 
 
-def _fit_and_load(
-    plan: Plan,
-    done: list[Done],
-    recording: Path,
-    path: Path | None,
-    runner: Runner,
-    station: Station,
-    operator: Operator,
-) -> dict[str, Any]:
-    operator.tell("Fitting")
-    began = time.monotonic()
+def _read_back(recording: Path, done: list[Done]) -> Session:
     with warnings.catch_warnings(action="ignore"):  # a recording that goes on ends in mid-chunk
         session = load_session(recording, since=done[0].began - 1)
-    model = _fit(plan, done, session).model_copy(update={"simulated": plan.site.simulated})
+    # A slow disk can be behind before the daemon calls that a problem.
+    if not (session.control.time >= done[-1].ended).any():
+        raise Failure(
+            f"{recording} ends before the last trial does, so no model was fitted; "
+            "mend the disk, and run the protocol again"
+        )
+    return session
+
+
+def _beside(recording: Path) -> Path:
+    """A name for the model that no file has yet."""
     stem = recording.with_suffix("")
-    names = (Path(f"{stem}{f'-{n}' * (n > 1)}.json") for n in range(1, 10**6))
-    model.save(path := (path or next(name for name in names if not name.exists())).absolute())
+    path = Path(f"{stem}.json")
+    copy = 1
+    while path.exists():
+        copy += 1
+        path = Path(f"{stem}-{copy}.json")
+    return path
+
+
+def _save_and_load(
+    model: Model, path: Path, plan: Plan, station: Station, operator: Operator
+) -> dict[str, Any]:
+    path = path.absolute()
+    model.save(path)
     fit: dict[str, Any] = {"model": str(path), "kind": model.kind, "cross_validation": model.scores}
     fit["findings"] = [finding.model_dump() for finding in model.findings]
     operator.review(fit)
     if model.hazards:
         raise Failure(f"{path} is saved but not loaded: {model.hazards[0]}")
     if operator.approves_models:
-        runner.wait_for_resume("Load this model?")
+        _wait_for_approval(plan, station, operator)
     station.send("load", path=str(path))
-    return fit | {"fit_s": round(time.monotonic() - began, 1)}
+    return fit
+
+
+def _wait_for_approval(plan: Plan, station: Station, operator: Operator) -> None:
+    prompt = "Load this model?"
+    shown = progress(plan, len(plan.trials), station.send("status")["mode"], prompt)
+    while True:
+        order = operator.next_order()
+        if order == "resume":
+            return
+        if order == "abort" or not operator.present:
+            raise Failure(f"the protocol was aborted ({prompt})")
+        if order == "redo":
+            operator.tell("The trials are over, so none can be redone; load or discard the model")
+        operator.show(shown | {"waiting": "resume"})
+        station.wait(POLL_S)
 
 
 def _fit(plan: Plan, done: list[Done], session: Session) -> Model:

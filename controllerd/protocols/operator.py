@@ -4,6 +4,8 @@ import math
 import queue
 from typing import Any, Literal, get_args
 
+from controllerd.protocols.plan import Plan
+
 Order = Literal["pause", "resume", "redo", "abort"]
 ORDERS = get_args(Order)
 PIXELS_PROMPT = "The pixels, u and v, of the shoulder, the elbow and the hand: six numbers"
@@ -20,6 +22,9 @@ class Operator:
         self.approves_models = False
         """Whether a fitted model waits for `resume` before it is loaded."""
 
+    def next_order(self) -> Order | None:
+        return None if self.orders.empty() else self.orders.get()
+
     def show(self, progress: dict[str, Any]) -> None:
         """Often: `trial`, `trials`, `phase`, `mode`, `prompt`, `left_s`, `waiting`."""
 
@@ -31,6 +36,12 @@ class Operator:
 
     def review(self, fit: dict[str, Any]) -> None:
         """A model's `scores` and `findings`."""
+
+
+def progress(plan: Plan, number: int, mode: str, prompt: str) -> dict[str, Any]:
+    """What `Operator.show` is given at the trial of that number, counted from 1."""
+    place = {"trial": number, "trials": len(plan.trials), "phase": plan.trials[number - 1].phase}
+    return place | {"mode": mode, "prompt": prompt}
 
 
 def understood(text: str, scale: list[int]) -> Any:
