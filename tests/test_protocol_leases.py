@@ -82,6 +82,22 @@ def test_an_abort_after_a_lapse_leaves_the_motors_off(exosuit):
     assert mode_and_gain(exosuit.rig) == ("idle", USUAL_GAIN)
 
 
+def test_an_abort_after_bad_emg_leaves_the_rig_transparent(exosuit):
+    rig = exosuit.rig
+
+    def spoil():
+        stream = rig.controller.muscles.stream
+        push = stream.push
+        stream.push = lambda values, *more: push(0 * values, *more)
+        rig.run(1)
+
+    operator = Scripted(("Follow up", spoil), ("the rig left assist: emg", "abort"))
+    with pytest.raises(Failure, match="the rig left assist: emg"):
+        exosuit.run("tracking", {"phases": {"a": ASSISTED}}, operator)
+    rig.run(LEASE_S + 0.5)
+    assert mode_and_gain(rig) == ("transparent", USUAL_GAIN)
+
+
 def test_a_killed_protocol_or_script_leaves_a_live_daemon_idle_at_its_usual_gain(
     model_files, tmp_path
 ):

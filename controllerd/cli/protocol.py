@@ -8,6 +8,7 @@ import click
 
 from controllerd import client
 from controllerd.cli import options
+from controllerd.cli.fit_options import person_option
 from controllerd.errors import BadInput, printable
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 @click.option("--record", type=options.PATH, metavar="FILE", help="[default: the daemon's folder]")
 @click.option("--no-record", is_flag=True)
 @click.option("-o", "--output", type=options.PATH, metavar="MODEL", help="For a fitted model.")
-@click.option("--person", metavar="CODE", help="Whose the fitted model is.")
+@person_option
 @click.option("--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a key.")
 @options.socket_option
 @options.json_option
@@ -49,7 +50,7 @@ def command(
     from controllerd.config.profile_file import MAX_MB
     from controllerd.files.text import read_text
     from controllerd.myoprocessors.model import check_model_output
-    from controllerd.protocols.guided import check_person, conduct, prepare
+    from controllerd.protocols.guided import check_owner, conduct, prepare
     from controllerd.protocols.plan import load_protocol
     from controllerd.protocols.runner import Station
     from controllerd.shipped import find, shipped
@@ -63,7 +64,7 @@ def command(
     protocol = load_protocol(name, options.parse_changes(changes))
     if record and no_record:
         raise BadInput("--record and --no-record disagree; give one")
-    check_person(protocol, person)
+    check_owner(protocol, person)
     if output:
         check_model_output(output, ())
     station = (

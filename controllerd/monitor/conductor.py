@@ -8,7 +8,7 @@ from typing import Any
 
 from controllerd.errors import BadInput, Failure, suggest
 from controllerd.monitor.hub import Hub
-from controllerd.protocols.guided import check_person, conduct, prepare
+from controllerd.protocols.guided import check_owner, conduct, prepare
 from controllerd.protocols.operator import ORDERS, Operator
 from controllerd.protocols.plan import Plan, load_protocol
 from controllerd.protocols.runner import Station
@@ -90,7 +90,7 @@ class Conductor:
             if self._thread.is_alive():
                 raise Failure("a protocol is running; abort it first")
             protocol = load_protocol(self._offered[name])
-            check_person(protocol, person)
+            check_owner(protocol, person)
             plan = prepare(protocol, self._station, None)
             self._operator = PageOperator(self._hub, name)
             self._thread = threading.Thread(

@@ -10,7 +10,7 @@ import numpy as np
 
 from controllerd.errors import BadInput, Failure
 from controllerd.mechanics.camera import MARKERS, arm_geometry
-from controllerd.myoprocessors.model import Model, Person
+from controllerd.myoprocessors.model import Model, check_person
 from controllerd.protocols.attempt import Done
 from controllerd.protocols.operator import Operator, progress
 from controllerd.protocols.person import Take, calibration_of, fitted, rehearse
@@ -20,22 +20,15 @@ from controllerd.protocols.record import Record
 from controllerd.protocols.runner import Runner, Station
 from controllerd.protocols.stage import POLL_S
 from controllerd.recording.session import Session, load_session
-from controllerd.settings import Settings, validated
 
 FLUSH_S = 0.5
 """For the last trial to reach a recording that goes on."""
 
 
-class _Owner(Settings):
-    person: Person
-
-
-def check_person(protocol: Protocol, person: str | None) -> None:
+def check_owner(protocol: Protocol, person: str | None) -> None:
     """Before the wearer does any work, rather than when the model is saved."""
-    if person is None:
-        return
-    validated(_Owner, {"person": person})
-    if not protocol.fit:
+    check_person(person)
+    if person is not None and not protocol.fit:
         raise BadInput(f"{protocol.name!r} fits no model to name a person in; leave the person out")
 
 
@@ -60,7 +53,7 @@ def conduct(
 ) -> dict[str, Any]:
     """Runs the plan, and returns its summary. `person` is whose the fitted model is."""
     protocol, site = plan.protocol, plan.site
-    check_person(protocol, person)
+    check_owner(protocol, person)
     if protocol.fit and not record:
         raise BadInput("this protocol fits a model to its own recording; drop --no-record")
     posing = any(trial.task == "markers" for trial in plan.trials)
