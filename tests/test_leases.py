@@ -24,12 +24,14 @@ def gain(rig):
 
 def test_a_mode_lasts_as_long_as_its_lease_is_renewed(rig):
     lease = assisting_on_a_lease(rig)
+    rig.send("cue", cue={"kind": "still", "protocol": "mine"})
     for _ in range(3):
         rig.run(0.49)
         assert rig.send("renew", lease=lease)["mode"] == "assist"
     rig.run(0.51)
     status = rig.send("status")
     assert (status["state"], status["motors"], gain(rig)) == ("idle", "lowering", 1.0)
+    assert rig.send("describe")["cue"]["kind"] == "end"
     for command in ({"command": "renew"}, {"command": "mode", "name": "assist"}):
         with pytest.raises(Failure, match="the lease has ended"):
             rig.send(**command, lease=lease)

@@ -96,6 +96,7 @@ def test_an_abort_after_bad_emg_leaves_the_rig_transparent(exosuit):
         exosuit.run("tracking", {"phases": {"a": ASSISTED}}, operator)
     rig.run(LEASE_S + 0.5)
     assert mode_and_gain(rig) == ("transparent", USUAL_GAIN)
+    assert rig.send("status")["state"] == "degraded"
 
 
 def test_a_killed_protocol_or_script_leaves_a_live_daemon_idle_at_its_usual_gain(

@@ -411,3 +411,14 @@ def test_ending_a_protocols_recording_gives_a_warning(rig, tmp_path):
         start(rig, tmp_path / f"{kind}.xdf")
         rig.send("cue", cue={"kind": kind, "protocol": "tracking"})
         assert ("warning" in rig.send("record", action="stop")) == warns
+
+
+def test_a_report_leaves_out_the_answers_of_a_discarded_trial(rig, tmp_path):
+    path = start(rig, tmp_path / "a.xdf")
+    for answer, status in ((1, "discarded"), (5, "ended")):
+        rig.send("note", event="trial", details={"trial": 1, "status": "began"})
+        rig.send("note", event="answer", details={"trial": 1, "answer": answer})
+        rig.send("note", event="trial", details={"trial": 1, "status": status})
+    rig.run(1)
+    rig.send("record", action="stop")
+    assert [note["answer"] for note in cli_json("report", path)["answers"]] == [5]

@@ -71,6 +71,22 @@ def cued_movements(digest: Digest) -> list[Movement]:
     return [movement for movements in trials.values() for movement in movements]
 
 
+def kept_answers(digest: Digest) -> list[dict[str, Any]]:
+    """Without those of a trial that was discarded or done again."""
+    answers: list[tuple[tuple[int, Any], dict[str, Any]]] = []
+    run = 0
+    for event in digest.events:
+        kind, note = event.get("event"), event.get("details", {})
+        trial = (run, note.get("trial"))
+        if kind == "result" and "protocol" in note:
+            run += 1
+        elif kind == "answer":
+            answers.append((trial, note))
+        elif kind == "trial" and note.get("status") in ("began", "discarded"):
+            answers = [(given_in, answer) for given_in, answer in answers if given_in != trial]
+    return [answer for _, answer in answers]
+
+
 def found_movements(control: Trace, span: Movement) -> Iterator[Movement]:
     part = control.between(span.start, span.stop)
     speed = part["hand_speed"]
@@ -123,7 +139,7 @@ def summarise(digest: Digest) -> dict[str, Any]:
         ],
         "faults": events("fault", "degraded"),
         "changes": events("mode", "set", "load", "mark", "reset", "emg", "recording"),
-        "answers": [event.get("details", {}) for event in events("answer")],
+        "answers": kept_answers(digest),
     }
 
 

@@ -79,6 +79,7 @@ class Commands:
         for number in self._leases.lapsed():
             if self._let_go(number):
                 self._controller.events.add("lease", problem="its holder has gone silent")
+                self._end_cue()
             self._host.spawn(self._undo_settings())
 
     async def start_in(self, name: str) -> None:
@@ -121,7 +122,9 @@ class Commands:
 
     # These do. What turns the motors off is done before that.
 
-    async def release(self, request: requests.OfLease, _: Ticket) -> None:
+    async def release(self, request: requests.Release, _: Ticket) -> None:
+        if request.keep_mode and self._leases.mode_holder == request.lease:
+            self._leases.mode_holder = None
         self._let_go(request.lease)
         await self._undo_settings()
 
@@ -246,6 +249,13 @@ class Commands:
         if held_mode:
             self.changes.disable()
         return held_mode
+
+    def _end_cue(self) -> None:
+        """Or the wearer would go on following the prompt of a protocol that has died."""
+        targets = self._controller.targets
+        if targets.cue and targets.cue.protocol:
+            end = Cue(kind="end", protocol=targets.cue.protocol)
+            self.changes.show(end, targets.prepare(end))
 
     async def _undo_settings(self) -> None:
         if self._leases.settings_to_undo():

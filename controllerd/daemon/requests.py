@@ -81,6 +81,10 @@ class OfLease(Request):
     lease: int
 
 
+class Release(OfLease):
+    keep_mode: bool = False
+
+
 REQUESTS: dict[str, type[Request]] = {
     "status": Request,
     "describe": Request,
@@ -97,7 +101,7 @@ REQUESTS: dict[str, type[Request]] = {
     "cue": Show,
     "lease": TakeLease,
     "renew": OfLease,
-    "release": OfLease,
+    "release": Release,
 }
 
 

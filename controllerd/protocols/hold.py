@@ -74,22 +74,14 @@ class Hold:
 
     def let_go(self) -> None:
         """Leaves the rig in the safe mode, off the lease, so that it outlasts the protocol."""
+        keep_mode = False
         with suppress(Failure):
-            self._take_mode_off_lease()
+            self.stand_down()
+            status = self._send("status")
+            # After bad EMG the rig is in its fallback, which is as safe.
+            keep_mode = status["mode"] == self._plan.safe_mode or status["state"] == "degraded"
         with suppress(Failure):
-            self.tune({})
-        with suppress(Failure):
-            self._send("release", lease=self._lease)
-
-    def _take_mode_off_lease(self) -> None:
-        if self.mode == IDLE:
-            return
-        status = self._send("status")
-        if status["state"] == "degraded" and status["leased"] and self._mode_is_leased:
-            # Bad EMG has led to the rig's fallback, which would otherwise end with the lease.
-            self._send("mode", name=status["mode"], only_from=status["mode"])
-        else:
-            self._send("mode", name=self._plan.safe_mode, only_from=self.mode)
+            self._send("release", lease=self._lease, keep_mode=keep_mode)
 
     def _set_on_lease(self, key: str, value: Any) -> None:
         try:
