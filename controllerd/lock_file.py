@@ -9,6 +9,8 @@ import os
 LINE_BYTES = 200
 """Fixed, so that a new stage and a stop never overwrite each other."""
 STOP = b"stop\n"
+LISTENING = "listening"
+"""The last stage."""
 
 
 def path_beside(socket_path: str) -> str:
@@ -21,6 +23,10 @@ def begin(lock: int, stage: str) -> None:
     write_stage(lock, stage)
     # Unlike the flock that keeps other daemons out, this lock can be tested without taking it.
     os.lockf(lock, os.F_LOCK, 0)
+
+
+def end(lock: int) -> None:
+    os.lockf(lock, os.F_ULOCK, 0)
 
 
 def write_stage(lock: int, stage: str) -> None:

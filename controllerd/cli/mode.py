@@ -2,7 +2,7 @@ import click
 
 from controllerd import client
 from controllerd.cli.options import json_option, send, socket_option
-from controllerd.errors import Failure
+from controllerd.errors import Failure, printable
 
 
 def running_modes(context: click.Context, _: click.Parameter, begun: str) -> list[str]:
@@ -19,4 +19,6 @@ def running_modes(context: click.Context, _: click.Parameter, begun: str) -> lis
 @json_option
 def command(name: str, socket: str | None, as_json: bool) -> None:
     """Cross-fade to another mode."""
-    send(socket, as_json, "mode", name=name)
+    person = send(socket, as_json, "mode", name=name).get("person")
+    if person:
+        click.echo(printable(f"the model is that of {person}"), err=True)

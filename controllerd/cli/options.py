@@ -101,12 +101,14 @@ def show(result: dict[str, Any], as_json: bool) -> None:
 def refuse_beside_a_daemon(socket: str | None) -> None:
     try:
         client.request(socket, "status")
+    except client.Starting:
+        pass
     except Failure:
         return
     raise Failure("a daemon is running and may hold these devices; `shutdown` it first")
 
 
-def send(socket: str | None, as_json: bool, command: str, **arguments: Any) -> None:
+def send(socket: str | None, as_json: bool, command: str, **arguments: Any) -> client.Reply:
     """Send a command, and say in a line where it leaves the daemon."""
     status = client.request(socket, command, **arguments)
     if as_json:
@@ -114,6 +116,7 @@ def send(socket: str | None, as_json: bool, command: str, **arguments: Any) -> N
     else:
         cause = f" ({status['fault']})" if status["fault"] else ""
         click.echo(printable(f"{status['state']}, mode {status['mode']}{cause}"))
+    return status
 
 
 def _plain(value: Any) -> str:

@@ -46,19 +46,24 @@ def command(
         raise BadInput("a service restarts by itself, so it must come up idle; drop --mode")
     if play is None and (emg or rate or degrees):
         raise BadInput("--emg, --rate and --degrees describe a recording; add --play TRIAL")
-    from controllerd.config.profile_file import load_profile
-    from controllerd.daemon.daemon import Daemon
     from controllerd.daemon.socket_file import SocketFile
-    from controllerd.files.output import check_new
-    from controllerd.myoprocessors.model import load_model
-    from controllerd.protocols.start import Play, check_mode, start
 
-    rig = load_profile(profile, options.parse_changes(changes))
-    check_mode(rig, mode)
-    if record:
-        check_new(record)
-    person = load_model(model) if model else None
+    # Claimed before the slow imports, so that `status` and `stop` find this daemon from the start.
     with SocketFile(client.own_socket(socket)) as socket_file:
+        from controllerd.config.profile_file import load_profile
+        from controllerd.daemon.daemon import Daemon
+        from controllerd.files.output import check_new
+        from controllerd.myoprocessors.model import load_model
+        from controllerd.protocols.start import Play, check_mode, start
+
+        socket_file.say("reading the profile and the model")
+        rig = load_profile(profile, options.parse_changes(changes))
+        check_mode(rig, mode)
+        if record:
+            check_new(record)
+        person = load_model(model) if model else None
+        calibrates = sim and person is None
+        socket_file.say("calibrating a simulated wearer" if calibrates else "compiling the loop")
         controller = start(rig, person, sim, Play(play, emg, rate, degrees) if play else None)
         daemon = Daemon(controller, socket_file, sim)
         summary = daemon.run(mode, duration, record)

@@ -43,6 +43,7 @@ class SocketFile:
         return self
 
     def __exit__(self, *_: object) -> None:
+        lock_file.end(self._lock)
         if self._listener:
             self._listener.close()
             self.path.unlink(missing_ok=True)
@@ -70,6 +71,7 @@ class SocketFile:
             raise self._unusable(error) from None
         listener.listen(16)
         self._listener = listener
+        self.say(lock_file.LISTENING)
         return listener
 
     def _take_lock(self) -> int:
