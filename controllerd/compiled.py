@@ -1,5 +1,10 @@
 """The one way in which this project compiles a function."""
 
+import atexit
+import os
+import shutil
+import tempfile
+import warnings
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -55,7 +60,30 @@ def _compiled(function: Function, **options: Any) -> Function:
         source = Path(names["__file__"]).read_bytes() if "__file__" in names else b""
         _offered[module] = zlib.crc32(source, _imported[module])
     function.__qualname__ += f"_{_imported[module]:08x}"
-    return cast(Function, numba.njit(cache=True, **options)(function))
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # numba can write neither beside the source nor in the home folder
+        return cast(Function, numba.njit(cache=_use_private_cache(), **options)(function))
+
+
+def _use_private_cache() -> bool:
+    """For this run and its subprocesses, which a live `load` compiles in. False if there is none.
+
+    The cache holds code, so it is never a folder that another user could have prepared.
+    """
+    warnings.warn(
+        "compiled code cannot be kept, so each start is slow; "
+        "point NUMBA_CACHE_DIR at a folder of your own",
+        stacklevel=1,
+    )
+    try:
+        folder = tempfile.mkdtemp(prefix="controllerd-cache-")
+    except OSError:
+        return False
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    os.environ["NUMBA_CACHE_DIR"] = folder
+    numba.config.reload_config()
+    return True
 
 
 def records(count: int, /, **fields: ArrayLike) -> Records:

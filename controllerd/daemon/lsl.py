@@ -6,11 +6,7 @@ from collections.abc import Mapping, Sequence
 from controllerd.config.profile import Profile
 from controllerd.errors import Failure
 from controllerd.hal import Channel, Stream, clock, units
-
-try:
-    import pylsl
-except RuntimeError as error:
-    raise Failure("pylsl cannot find liblsl; install it, or point PYLSL_LIB at it") from error
+from controllerd.hal.liblsl import pylsl
 
 BACKLOG_S = 10
 MAX_ROWS = 200

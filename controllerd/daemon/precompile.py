@@ -14,10 +14,10 @@ PATIENCE_S = 50
 
 def precompile(path: Path) -> None:
     """Fill numba's cache. Blocks. A flawed model is left for the caller to find, and explain."""
+    # -P keeps the working folder off the import path: a signal.py there must not be run.
+    command = [sys.executable, "-P", "-m", __name__, str(path)]
     try:
-        subprocess.run(
-            [sys.executable, "-m", __name__, path], capture_output=True, timeout=PATIENCE_S
-        )
+        subprocess.run(command, capture_output=True, timeout=PATIENCE_S)
     except subprocess.TimeoutExpired:
         raise Failure(f"compiling {path} takes too long; restart with --model") from None
 

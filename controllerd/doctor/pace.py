@@ -47,7 +47,7 @@ def measure(profile: Profile, run_arguments: Sequence[str], seconds: float) -> d
     """The daemon, then an empty loop with the same scheduling."""
     loop, before, began = profile.loop, stolen_s(), time.monotonic()
     with tempfile.TemporaryDirectory(prefix="controllerd-") as folder:
-        command = [sys.executable, "-m", "controllerd", "run", *run_arguments, "--json"]
+        command = [sys.executable, "-P", "-m", "controllerd", "run", *run_arguments, "--json"]
         command += ["--duration", str(seconds), "--socket", f"{folder}/socket"]
         command += ["--set", f"lsl.source=bench-{os.getpid()}", "--set", "lsl.scope=machine"]
         done = subprocess.run(command, capture_output=True, text=True)

@@ -29,7 +29,7 @@ def configure_lsl(scope: Literal["machine", "lab"]) -> None:
 
     With `lab`, liblsl reads the user's own lsl_api.cfg, or else multicasts site-wide.
     """
-    import pylsl
+    from controllerd.hal.liblsl import pylsl
 
     if not _chosen and scope == "machine":
         pylsl.set_config_content(MACHINE_SCOPE.format(session=_session_id()))

@@ -7,13 +7,11 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pylsl
-from pylsl.util import LostError
-from pylsl.util import TimeoutError as LslTimeout
 
 from controllerd.analysis.electrodes import WINDOW_S, ElectrodeCheck
 from controllerd.compiled import Array
 from controllerd.dsp.quality import Quality
+from controllerd.hal.liblsl import pylsl
 from controllerd.monitor.cues import for_display
 from controllerd.monitor.hub import Hub
 from controllerd.monitor.torque import MeasuredTorque
@@ -46,7 +44,7 @@ class Feed(threading.Thread):
     def run(self) -> None:
         while not self.ending.is_set():
             inlets: dict[str, Any] = {}
-            with suppress(LostError, LslTimeout, LookupError):
+            with suppress(pylsl.util.LostError, pylsl.util.TimeoutError, LookupError):
                 shown = self._connect(inlets)
                 self._relay(inlets, shown)
             for inlet in inlets.values():

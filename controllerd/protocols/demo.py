@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pylsl
 
 from controllerd import client
 from controllerd.analysis.reference import at
@@ -21,6 +20,7 @@ from controllerd.config.profile_file import load_profile
 from controllerd.daemon.lsl import source_id
 from controllerd.errors import Failure
 from controllerd.hal import Channel
+from controllerd.hal.liblsl import pylsl
 from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.hal.trace import Trace
 from controllerd.simulation.world import MAX_CATCH_UP_S
@@ -111,7 +111,7 @@ def live_demo(name: str, model: Path, longest_s: float) -> Iterator[LiveDemo]:
     configure_lsl("machine")
     folder = model.parent
     changes = {"lsl.source": f"demo-{os.getpid()}", **patience(name)}
-    command = [sys.executable, "-m", "controllerd", "run", name, "--sim", "--json"]
+    command = [sys.executable, "-P", "-m", "controllerd", "run", name, "--sim", "--json"]
     command += ["--model", str(model), "--socket", str(folder / "socket")]
     command += ["--duration", str(longest_s), *(f"--set={k}={v}" for k, v in changes.items())]
     with (

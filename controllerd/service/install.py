@@ -115,6 +115,6 @@ def _command() -> str:
     program = (
         str(script if script.exists() else sys.executable).replace("%", "%%").replace("$", "$$")
     )
-    return (f'"{program}"' if " " in program else program) + " -m controllerd" * (
+    return (f'"{program}"' if " " in program else program) + " -P -m controllerd" * (
         not script.exists()
     )
