@@ -40,7 +40,9 @@ def chromium():
 
 
 def open_page(browser, url, width=1366, height=768, slowly=True):
-    page = browser.new_page(viewport={"width": width, "height": height})
+    """Given one of a browser's contexts, it opens a tab that shares that one's connections."""
+    page = browser.new_page()
+    page.set_viewport_size({"width": width, "height": height})
     if slowly:
         page.add_init_script(FEW_FRAMES)
     page.errors = []

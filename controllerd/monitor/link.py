@@ -32,7 +32,8 @@ class Link(threading.Thread):
                 self._poll()
             except Failure as error:
                 self._ticks = float("inf")
-                self._hub.tell("status", {"unreachable": str(error)})
+                starting = isinstance(error, client.Starting)
+                self._hub.tell("status", {"unreachable": str(error), "starting": starting})
             self._feed.ending.wait(POLL_S)
 
     def _poll(self) -> None:

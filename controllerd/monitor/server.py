@@ -2,12 +2,12 @@
 
 import asyncio
 import errno
+import json
 import os
 import secrets
 import signal
 import socket
 from collections.abc import Awaitable, Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -19,6 +19,7 @@ from controllerd.monitor.conductor import Conductor
 from controllerd.monitor.feed import Feed
 from controllerd.monitor.hub import MAX_PAGES, Hub
 from controllerd.monitor.link import Link
+from controllerd.monitor.relay import Relay
 
 try:
     from aiohttp import web
@@ -40,6 +41,7 @@ COMMANDS: dict[str, tuple[str, ...]] = {
     "record": ("action",),
 }
 """With the keys that are passed on. None is a path."""
+NO_TOKEN = "commands need the token; open the address that `monitor` printed"
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -58,7 +60,8 @@ class Monitor:
         self._feed = Feed(self._hub, source)
         self._link = Link(socket_path, self._hub, self._feed)
         self._conductor = Conductor(self._link.send, self._hub, protocols)
-        self._urgent = ThreadPoolExecutor(4)  # `stop` never queues behind a slow command
+        self._relay = Relay(socket_path)
+        self._answering: set[asyncio.Task[None]] = set()
         self.app = web.Application(middlewares=[self._guard], client_max_size=MAX_LINE_BYTES)
         self.app.add_routes(
             [
@@ -75,7 +78,11 @@ class Monitor:
         self._feed.start()
         self._link.start()
 
-    def end(self) -> None:
+    async def end(self) -> None:
+        self._relay.halt(None)
+        await asyncio.to_thread(self._end_threads)
+
+    def _end_threads(self) -> None:
         self._conductor.end()
         self._feed.ending.set()
         self._feed.join()
@@ -86,12 +93,11 @@ class Monitor:
         host = request.headers.get("Host", "")
         name, _, port = host.partition(":")
         is_local = name in ("127.0.0.1", "localhost") and (port or "80").isdecimal()
-        given = request.headers.get(TOKEN_HEADER, "").encode(errors="replace")
         if not is_local or request.headers.get("Origin", f"http://{host}") != f"http://{host}":
             return _refusal(403, "only a page that this monitor served may talk to it")
-        has_token = secrets.compare_digest(given, self.token.encode())
+        has_token = self._is_token(request.headers.get(TOKEN_HEADER, ""))
         if request.method not in ("GET", "HEAD") and not has_token:
-            return _refusal(403, "commands need the token; open the address that `monitor` printed")
+            return _refusal(403, NO_TOKEN)
         try:
             response = await handler(request)
         except Failure as error:
@@ -99,6 +105,9 @@ class Monitor:
         if not response.prepared:
             response.headers.update(HEADERS)
         return response
+
+    def _is_token(self, given: str) -> bool:
+        return secrets.compare_digest(given.encode(errors="replace"), self.token.encode())
 
     async def _stream(self, request: web.Request) -> web.StreamResponse:
         if len(self._hub.pages) >= MAX_PAGES:
@@ -118,26 +127,49 @@ class Monitor:
 
         forwarding = asyncio.create_task(forward())
         try:
-            async for _ in connection:  # nothing that a page says here is obeyed
-                pass
+            async for message in connection:
+                # A task of its own, so that a second STOP does not wait for the first one's answer.
+                task = asyncio.create_task(self._stop_over_feed(connection, message.data))
+                self._answering.add(task)
+                task.add_done_callback(self._answering.discard)
         finally:
             self._hub.pages.discard(page)
             forwarding.cancel()
         return connection
 
+    async def _stop_over_feed(self, connection: web.WebSocketResponse, text: Any) -> None:
+        """The one thing obeyed here: this road is open while other requests fill the browser's."""
+        try:
+            body = json.loads(text)
+        except (ValueError, TypeError, RecursionError):
+            return
+        if not isinstance(body, dict) or body.get("command") != "stop":
+            return
+        outcome: dict[str, Any] = {"clicked_ms": _clicked_ms(body)}
+        try:
+            if not self._is_token(str(body.get("token"))):
+                raise Failure(NO_TOKEN)
+            await asyncio.shield(self._relay.stop(_clicked_ms(body)))
+        except Failure as error:
+            outcome["error"] = str(error)
+        with suppress(ConnectionError):
+            await connection.send_json({"kind": "stop", "content": outcome})
+
     async def _command(self, request: web.Request) -> web.Response:
         body = await _body(request)
         if (name := str(body.get("command"))) not in COMMANDS:
             raise BadInput(f"the dashboard does not send {name[:60]!r}; use the command line")
-        send = partial(self._link.send, name, **{key: body.get(key) for key in COMMANDS[name]})
-        pool = self._urgent if name == "stop" else None
-        return web.json_response(await asyncio.get_running_loop().run_in_executor(pool, send))
+        arguments = {key: body.get(key) for key in COMMANDS[name]}
+        reply = await self._relay.command(
+            name, arguments, _clicked_ms(body), page_waits=lambda: request.transport is not None
+        )
+        return web.json_response(reply)
 
     async def _protocol(self, request: web.Request) -> web.Response:
         body = await _body(request)
-        await asyncio.to_thread(
-            self._conductor.handle, str(body.get("action")), str(body.get("text"))
-        )
+        action = str(body.get("action"))
+        handle = partial(self._conductor.handle, action, str(body.get("text")))
+        await self._relay.run(action, _clicked_ms(body), handle)
         return web.json_response({})
 
 
@@ -148,24 +180,32 @@ def serve(
     protocols: Sequence[Path],
     ready: Callable[[str, str], None],
 ) -> None:
-    """Until Ctrl-C or SIGTERM. `ready` gets the address, and the token that is part of it."""
+    """Until Ctrl-C, SIGTERM or SIGHUP. `ready` gets the address, and the token that is in it."""
 
     async def run(listener: socket.socket) -> None:
         monitor, ending = Monitor(socket_path, source, protocols), asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: loop.call_soon_threadsafe(ending.set))
         loop = asyncio.get_running_loop()
+        for number in _ending_signals():
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(ending.set))
         runner = web.AppRunner(monitor.app, access_log=None, shutdown_timeout=0.5)
         await runner.setup()
         await web.SockSite(runner, listener).start()
         monitor.start()
         ready(f"http://127.0.0.1:{listener.getsockname()[1]}/#{monitor.token}", monitor.token)
         await ending.wait()
-        await asyncio.to_thread(monitor.end)
+        await monitor.end()
         await runner.cleanup()
 
     with _listener(port) as listener:
         asyncio.run(run(listener))
+
+
+def _ending_signals() -> list[signal.Signals]:
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    # A closed terminal ends it too, unless it was started under `nohup`.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    return numbers
 
 
 def _listener(port: int | None) -> socket.socket:
@@ -188,6 +228,11 @@ async def _body(request: web.Request) -> dict[str, Any]:
         if isinstance(body := await request.json(), dict):
             return body
     raise BadInput('send one JSON object, such as {"command": "stop"}')
+
+
+def _clicked_ms(body: dict[str, Any]) -> float | None:
+    clicked_ms = body.get("clicked_ms")
+    return clicked_ms if isinstance(clicked_ms, int | float) else None
 
 
 def _refusal(status: int, error: str) -> web.Response:

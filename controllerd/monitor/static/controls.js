@@ -1,5 +1,6 @@
 // Modes, the live law's settings, recording and protocols.
-import { $, element, latest, on, post, setText } from "./link.js";
+import { $, element, latest, on, setText } from "./link.js";
+import { post, stop } from "./requests.js";
 
 const command = (name, more) => post("/command", { command: name, ...more });
 const order = (action, text) => post("/protocol", { action, text });
@@ -42,6 +43,7 @@ on("status", (status) => {
       element("span", {}, field.label, element("small", {}, [field.unit, field.bounds].filter(Boolean).join(" · "))),
       input(field, mode))));
   }
+  setText("person", status.person ? `Model of ${status.person}` : status.person === null ? "No model is loaded" : "");
   setText("record", recording ? "Stop recording" : "Record");
   setText("recording", recording ? recording.problem ?? recording.path.split("/").pop() : "");
   $("recording").className = recording?.problem ? "alarm" : "";
@@ -83,7 +85,7 @@ function onEnter(id, send) {
 
 onEnter("mark", (text) => command("mark", { text }));
 onEnter("answer", (text) => order("answer", text));
-$("stop").onclick = () => command("stop");
+$("stop").onclick = stop;
 $("reset").onclick = () => command("reset");
 $("record").onclick = () => command("record", { action: latest.status.recording ? "stop" : "start" });
 $("start").onclick = () => order("start", $("protocol").value);

@@ -1,7 +1,8 @@
 import "./controls.js";
 import "./electrodes.js";
 import { drawLimb } from "./limb.js";
-import { $, connect, element, isFresh, latest, on, rings, setText, stopOnKey, token } from "./link.js";
+import { $, connect, element, isFresh, latest, on, rings, setText, token } from "./link.js";
+import { exchange, stopOnKey } from "./requests.js";
 import { drawSignals, marks } from "./signals.js";
 
 const KEPT_EVENTS = 200, SLOW_MS = 100, HEALTH_MS = 500, STATUS_MS = 1000;
@@ -25,9 +26,7 @@ function described({ event, time, ...rest }) {
 on("open", async () => {
   marks.length = 0;
   $("events").replaceChildren();
-  const headers = { "X-Controllerd-Token": token ?? "" };
-  const reply = await fetch("/command", { method: "POST", headers, body: '{"command": "status"}' });
-  trusted = reply.status !== 403;
+  trusted = !(await exchange("/command", { command: "status" })).forbidden;
 });
 
 on("layout", () => (cause = null));
@@ -42,7 +41,7 @@ on("event", (event) => {
   $("events").children[KEPT_EVENTS]?.remove();
 });
 
-on("refusal", (error) => setText("refusal", error ?? ""));
+on("notice", (text) => setText("notice", text));
 
 function drawBanner() {
   const { layout, status = {} } = latest, control = rings.control, fresh = isFresh("control");
@@ -54,7 +53,8 @@ function drawBanner() {
   document.body.className = fresh ? state : "lost";
   setText("state", state);
   setText("mode", ["active", "degraded"].includes(state) ? mode : "");
-  const lost = status.gone ? "The monitor is not running" : answers ? "Waiting for its streams" : "Waiting for the daemon";
+  const waiting = status.starting ? `Waiting: ${status.unreachable}` : "Waiting for the daemon";
+  const lost = status.gone ? "The monitor is not running" : answers ? "Waiting for its streams" : waiting;
   setText("cause", troubled ? status.fault ?? cause ?? "" : fresh ? "" : lost);
   setText("rig", layout ? layout.profile + (layout.simulated === "true" ? " · simulated" : "") : "");
   const why = status.unreachable ? "no control socket" : trusted ? "" : "open the address that `monitor` printed";
@@ -115,7 +115,7 @@ for (const tab of document.querySelectorAll("[data-tab]")) {
   };
 }
 $("participant").href = `/participant#${token ?? ""}`;
-$("refusal").onclick = () => setText("refusal", "");
+$("notice").onclick = () => setText("notice", "");
 stopOnKey();
 connect();
 requestAnimationFrame(frame);

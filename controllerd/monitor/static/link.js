@@ -1,4 +1,4 @@
-// The page's one connection to the monitor: what it last heard, and how to ask for things.
+// The page's one connection to the monitor, and what it last heard there.
 import { Ring } from "./ring.js";
 
 const STREAMS = ["control", "emg", "timing"];
@@ -14,13 +14,13 @@ export const token = sessionStorage.token;
 export const latest = {};
 export const rings = {};
 const listeners = {};
-let quickest = Infinity;
+let quickest = Infinity, socket = null;
 
 export function on(kind, listener) {
   (listeners[kind] ??= []).push(listener);
 }
 
-function announce(kind, content) {
+export function announce(kind, content) {
   latest[kind] = content;
   for (const listener of listeners[kind] ?? []) listener(content);
 }
@@ -46,7 +46,7 @@ export function isFresh(name) {
 }
 
 export function connect() {
-  const socket = new WebSocket(`ws://${location.host}/feed`);
+  socket = new WebSocket(`ws://${location.host}/feed`);
   socket.binaryType = "arraybuffer";
   socket.onopen = () => {
     quickest = Infinity;
@@ -63,19 +63,8 @@ export function connect() {
   };
 }
 
-// Resolves to whether it was done; a refusal goes to the "refusal" listeners.
-export async function post(path, body) {
-  let error = null;
-  try {
-    const headers = { "X-Controllerd-Token": token ?? "" };
-    const reply = await fetch(path, { method: "POST", headers, body: JSON.stringify(body) });
-    if (!reply.ok) error = (await reply.json()).error;
-  } catch {
-    error = "the monitor did not answer";
-  }
-  if (error && body.command === "stop") error = `NOT STOPPED: ${error}. Use the hardware stop`;
-  announce("refusal", error);
-  return !error;
+export function say(message) {
+  if (socket?.readyState === WebSocket.OPEN) socket.send(JSON.stringify(message));
 }
 
 export const $ = (id) => document.getElementById(id);
@@ -89,15 +78,4 @@ export function element(tag, properties = {}, ...children) {
 
 export function setText(id, text) {
   if ($(id).textContent !== text) $(id).textContent = text;
-}
-
-// Esc stops from anywhere, and so does the space bar unless text is being typed.
-export function stopOnKey() {
-  const isStop = (e) => e.key === "Escape" || (e.key === " " && e.target.type !== "text");
-  addEventListener("keyup", (e) => isStop(e) && e.preventDefault(), true);
-  addEventListener("keydown", (e) => {
-    if (!isStop(e)) return;
-    e.preventDefault();
-    if (!e.repeat) post("/command", { command: "stop" });
-  }, true);
 }

@@ -1,4 +1,5 @@
-import { $, connect, element, isFresh, latest, on, post, rings, setText, stopOnKey } from "./link.js";
+import { $, connect, element, isFresh, latest, on, rings, setText } from "./link.js";
+import { post, stopOnKey } from "./requests.js";
 import { drawTask } from "./tasks.js";
 
 const TIMING_WORDS = { good: "Just right", slow: "Too slow", fast: "Too fast", missed: "Missed" };
@@ -6,7 +7,7 @@ const FEEDBACK_MS = 1200;
 let scores = [], timing = "", lastCue = null, lastReach = null;
 
 on("open", () => (scores = []));
-on("refusal", (error) => error && setText("score", error));
+on("notice", (text) => text && setText("score", text));
 
 on("cue", (cue) => {
   if (cue?.kind === "reach") lastCue = cue;
