@@ -59,7 +59,8 @@ def off(profile: str, sim: bool, changes: tuple[str, ...], socket: str | None) -
     rig = load_profile(profile, options.parse_changes(changes))
     with ExitStack() as stack:
         try:
-            stack.enter_context(SocketFile(client.own_socket(socket)))
+            claim = stack.enter_context(SocketFile(client.own_socket(socket)))
+            claim.say("turning the outputs off")
         except SocketTaken:
             raise Failure("a daemon is running and holds the devices; use `stop`") from None
         except Failure:  # trouble with the lock is no reason to leave a motor on
