@@ -43,7 +43,8 @@ class Server:
         if len(self._clients) >= MAX_CLIENTS:  # the longest silent one goes: `stop` must get in
             self._clients.pop(next(iter(self._clients))).cancel()
             self.evicted += 1
-        self._clients[connection] = asyncio.create_task(self._serve(connection))
+        task = self._clients[connection] = asyncio.create_task(self._serve(connection))
+        task.add_done_callback(lambda _: connection.close())  # even if it is evicted before it runs
 
     async def _serve(self, connection: socket.socket) -> None:
         loop, pending, skipping = asyncio.get_running_loop(), b"", False
@@ -67,7 +68,6 @@ class Server:
             return
         finally:
             self._clients.pop(connection, None)
-            connection.close()
 
     async def _answer(self, line: bytes, connection: socket.socket) -> bytes:
         # Shielded, so that evicting a client never leaves its command half done.

@@ -31,7 +31,7 @@ def test_drives_get_their_mode_and_clock_at_start_and_no_sdo_afterwards(bus, rig
     before = int(bus.shared["sdos"])
     rig.run(300)
     rig.during(rig.commands.stop())
-    rig.during(rig.commands.reset())
+    rig.during(rig.commands.handle({"command": "reset"}))
     rig.enable()
     rig.run(300)
     assert bus.shared["sdos"] == before > 0
@@ -57,7 +57,7 @@ def test_a_drive_that_drops_out_stops_both_and_returns_only_on_reset(bus, rig, s
     rig.until(lambda: rig.supervisor.cause)
     assert detail in rig.supervisor.cause.detail
     rig.until(lambda: not any(bus.applied().values()))
-    rig.during(rig.commands.reset())
+    rig.during(rig.commands.handle({"command": "reset"}))
     rig.enable()
     rig.until(lambda: all(bus.applied().values()))
 

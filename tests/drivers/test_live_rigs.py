@@ -40,6 +40,7 @@ def test_emg_assistance_reaches_the_drives_through_real_pysoem_and_nidaqmx(netwo
     with Bus(wearer=True) as bus, Card(amplified_emg) as card:
         # Force feedback needs its ticks: missing half of them, it rings and rightly trips.
         changes = (*SLOW_BUS, "loop.priority=60", f"devices.daq.grpc={card.address}")
+        changes += ("safety.allow_unsafe_model=true",)  # the wearer behind the bus is simulated
         with LiveDaemon("exoskeleton", "--model", model_file, changes=changes) as daemon:
             daemon.wait_ticks(1500)
             assert not any(bus.applied().values())
