@@ -23,6 +23,9 @@ LEARNING_S = 2.0
 CUES = 4
 """What that expectation is built on, for each joint: weight, load, inertia and speed."""
 MOTOR_NOISE, MOTOR_NOISE_S = 0.05, 0.05
+TREMOR_HZ = 5.5
+CATCH_RAD_S = 0.5
+"""A spastic flexor contracts when its joint extends faster than this."""
 
 # Columns of the memory. The first five are pairs.
 PLAN, PLAN_SPEED, ERROR, ERROR_SPEED, CUFF, LOAD, CUE = 0, 2, 4, 6, 8, 10, 11
@@ -41,6 +44,8 @@ class Wearer:
             kd=[1.5, 0.6],
             ki=[5.0, 2.5],
             push=0.0,
+            tremor=0.0,
+            reflex=0.0,
             integral=0.0,
             usual_torque=[8.0, 4.0],
         )
@@ -168,6 +173,8 @@ def _think(
         joint.integral = min(max(joint.integral + STEP_S * joint.ki * seen[ERROR + j], -10), 10)
         correction = joint.kp * seen[ERROR + j] + joint.kd * seen[ERROR_SPEED + j] + joint.integral
         wanted[j] = needed[j] + correction - expected
+        wanted[j] += joint.tremor * math.sin(2 * math.pi * TREMOR_HZ * step * STEP_S)
+        wanted[j] += joint.reflex * max(0.0, -limb[SPEED, j] - CATCH_RAD_S)
     anatomy.geometry(muscles, q, velocity, scratch[0])
     anatomy.recruit(muscles, scratch[0], (wanted[0], wanted[1]), now[DRIVE:])
     if move.relaxed:

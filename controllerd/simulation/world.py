@@ -23,6 +23,7 @@ SENSOR_RATE_HZ = 1000
 MAX_CATCH_UP_S = 0.2
 """Live, the world stands still through a longer stall."""
 STIFF_TONE = 0.35
+SPASTIC_NM_S_RAD = 3.0
 NOISE_BLOCK = 16
 LET_GO_S, GO_HOME_S = 0.6, 1.5
 
@@ -41,6 +42,8 @@ class World:
         muscles["force"] *= scene.strength
         muscles["tone"] += STIFF_TONE * (scene.wearer == "stiff")
         self.wearer = Wearer(arm, muscles, self.robot.home, self._own_task())
+        self.wearer.joints["tremor"] = scene.tremor_nm
+        self.wearer.joints["reflex"] = SPASTIC_NM_S_RAD if scene.wearer == "spastic" else 0.0
         self.electrodes = Electrodes(rig.muscles, scene.mains_hz, scene.emg_rate_hz, person)
         self.steps, self.samples, self._channels = 0, 0, len(rig.muscles)
         self.totals = np.zeros(MUSCLES + len(muscles))

@@ -6,6 +6,7 @@ from collections import deque
 from pydantic import Field
 
 from controllerd.hal import Array, Channel, Cue, Driver, Rig, Stream
+from controllerd.simulation.lies import Liar, Lie
 from controllerd.simulation.limb import STEP_S
 from controllerd.simulation.scene import Scene
 from controllerd.simulation.world import MAX_CATCH_UP_S, SENSOR_RATE_HZ, World
@@ -36,6 +37,8 @@ class Simulator(Driver):
         emg_delay_ms: float = Field(14.5, ge=0, le=500)
         emg_burst_ms: float = Field(1.0, ge=0, le=500)
         sensor_delay_ms: float = Field(1.0, ge=0, le=500)
+        command_delay_ms: float = Field(0.0, ge=0, le=500)
+        lie: Lie | None = None
         timeout_ms: float = Field(150.0, gt=0, le=1000, description="The drive's own time-out")
 
     stops_by_itself = True
@@ -52,6 +55,9 @@ class Simulator(Driver):
         self._timeout = settings.timeout_ms / 1000
         self._time = self._last_command = -math.inf
         self._timed_out = False
+        self._commands: deque[tuple[float, Array]] = deque()
+        self._command_delay = settings.command_delay_ms / 1000
+        self.liar = settings.lie and Liar(settings.lie, plant.sensors, self.outputs)
 
     def open(self) -> None:
         self._emg.under_way.clear()
@@ -66,7 +72,14 @@ class Simulator(Driver):
     def write(self, now: float, command: Array, enabled: bool) -> None:
         self._last_command = now
         self._timed_out = self._timed_out and enabled  # like a real drive, off until re-enabled
-        self.world.robot.command[:] = command if enabled and not self._timed_out else 0.0
+        if not enabled or self._timed_out:
+            self.close()
+            return
+        self._commands.append((now + self._command_delay, command.copy()))
+        if self.liar and self.liar.is_command:
+            self.liar.spoil(self._commands[-1][1], self.world.steps * STEP_S)
+        while self._commands and self._commands[0][0] <= now + EARLY_S:
+            self.world.robot.command[:] = self._commands.popleft()[1]
 
     def between_ticks(self, next_tick: float) -> None:
         period = 1 / SENSOR_RATE_HZ
@@ -79,6 +92,8 @@ class Simulator(Driver):
                 self._timed_out = True
                 self.world.robot.command[:] = 0.0
             emg, robot = self.world.advance()
+            if self.liar and not self.liar.is_command:
+                self.liar.spoil(robot[0], self.world.steps * STEP_S)
             age = self.world.steps * STEP_S - self.world.samples / self._emg.stream.rate_hz
             self._emg.send(emg, self._time, age)
             self._robot.send(robot, self._time)
@@ -89,4 +104,5 @@ class Simulator(Driver):
         self.world.show(cue, targets)
 
     def close(self) -> None:
+        self._commands.clear()
         self.world.robot.command[:] = 0.0

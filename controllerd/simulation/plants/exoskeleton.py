@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controllerd.compiled import Array, Records, kernel, records
+from controllerd.compiled import Array, Records, kernel
 from controllerd.hal import Channel, Rig, units
 from controllerd.mechanics import two_link
 from controllerd.mechanics.anthropometry import arm_links
@@ -12,8 +12,9 @@ from controllerd.mechanics.two_link import Pair, pair
 from controllerd.simulation import limb as arm_state
 from controllerd.simulation import tasks
 from controllerd.simulation.limb import IMMOVABLE_KG_M2, move_limb
+from controllerd.simulation.plants import linkage
 from controllerd.simulation.plants.base import Plant, quantised
-from controllerd.simulation.plants.linkage import ANGLE, FORCE, grip, move_robot
+from controllerd.simulation.plants.linkage import ANGLE, FORCE, encoder_angle, grip, move_robot
 from controllerd.simulation.scene import Scene
 
 ENCODER_STEP_RAD = 2 * math.pi / 2**16
@@ -31,8 +32,8 @@ class Exoskeleton(Plant):
         self.elbow_only, self._speed = self.joints == 1, math.radians(scene.speed_deg_s)
         self.cycle_s = tasks.curls_cycle_s(self._speed) if self.elbow_only else tasks.CYCLE_S
         super().__init__(rig, scene)
-        self.links = records(
-            2,
+        self.links = linkage.make_links(
+            scene.build,
             length=arm_links(rig.height_m, rig.mass_kg)["length"],
             mass=[3.0, 1.6],
             com=[0.14, 0.12],
@@ -45,8 +46,9 @@ class Exoskeleton(Plant):
             low_stop=np.radians([-45.0, 10.0]),
             high_stop=np.radians([135.0, 140.0]),
         )
-        self.state = np.zeros((4, 2))
-        self.state[ANGLE] = self.home
+        if self.elbow_only:
+            self.links["series"][0] = 0.0  # a locked shoulder has no drive
+        self.state = linkage.make_state(self.home)
 
     def task(self, rng: np.random.Generator) -> tasks.Task:
         if self.elbow_only:
@@ -57,7 +59,7 @@ class Exoskeleton(Plant):
         _advance(self.links, arm, self.state, self.limb, self.command, muscle_torque)
 
     def sense(self, noise: Array, out: Array) -> None:
-        _sense(self.state, noise, out)
+        _sense(self.links, self.state, noise, out)
 
 
 @kernel
@@ -73,10 +75,10 @@ def _advance(
 
 
 @kernel
-def _sense(state: Array, noise: Array, out: Array) -> None:
+def _sense(links: Records, state: Array, noise: Array, out: Array) -> None:
     joints = len(out) - 2
     for j in range(joints):
-        out[j] = quantised(state[ANGLE, 2 - joints + j], ENCODER_STEP_RAD)
+        out[j] = quantised(encoder_angle(links, state, 2 - joints + j), ENCODER_STEP_RAD)
     force = two_link.rotated(pair(state[FORCE]), -state[ANGLE, 0] - state[ANGLE, 1])
     for axis in range(2):
         out[joints + axis] = force[axis] + FORCE_NOISE_N * noise[axis]

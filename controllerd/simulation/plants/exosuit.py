@@ -35,13 +35,19 @@ class Exosuit(Plant):
         super().__init__(rig, scene)
         self._speed = math.radians(scene.speed_deg_s)
         self.cycle_s = tasks.curls_cycle_s(self._speed)
+        build = scene.build
+        self._suit = (
+            build.cuff_stiffness * SUIT_N_M,
+            build.cuff_damping * SUIT_N_S_M,
+            build.friction * FRICTION,
+        )
         self.state = np.array([-travel(HALF_WIDTH_M, ANCHOR_M, self.home[1]) - SLACK_M, 0.0, 0.0])
 
     def task(self, rng: np.random.Generator) -> tasks.Task:
         return tasks.curls(self.home, self._speed, self.scene.load_kg, rng)
 
     def advance(self, arm: Records, muscle_torque: Pair) -> None:
-        _advance(arm, self.state, self.limb, self.command, muscle_torque)
+        _advance(self._suit, arm, self.state, self.limb, self.command, muscle_torque)
 
     def sense(self, noise: Array, out: Array) -> None:
         out[0] = quantised(self.limb[ANGLE, 1], ENCODER_STEP_RAD)
@@ -49,14 +55,22 @@ class Exosuit(Plant):
 
 
 @kernel
-def _advance(arm: Records, state: Array, limb: Array, command: Array, muscle: Pair) -> None:
+def _advance(
+    suit: tuple[float, float, float],
+    arm: Records,
+    state: Array,
+    limb: Array,
+    command: Array,
+    muscle: Pair,
+) -> None:
+    stiffness, damping, friction = suit
     q, v = limb[ANGLE, 1], limb[SPEED, 1]
     arm_m = lever(HALF_WIDTH_M, ANCHOR_M, q)
     stretch = state[WOUND] + travel(HALF_WIDTH_M, ANCHOR_M, q)
-    pull = SUIT_N_M * stretch + SUIT_N_S_M * (SPOOL_M * state[SPOOL_SPEED] - arm_m * v)
+    pull = stiffness * stretch + damping * (SPOOL_M * state[SPOOL_SPEED] - arm_m * v)
     state[TENSION] = max(pull, 0.0) if stretch > 0 else 0.0
     speed = min(command[0], 0.0) if state[TENSION] > STALL_N else command[0]
     state[SPOOL_SPEED] += STEP_S / MOTOR_LAG_S * (speed - state[SPOOL_SPEED])
     state[WOUND] += STEP_S * SPOOL_M * state[SPOOL_SPEED]
-    torque = arm_m * state[TENSION] * (1 - FRICTION * math.tanh(v / SLIDING_RAD_S))
+    torque = arm_m * state[TENSION] * (1 - friction * math.tanh(v / SLIDING_RAD_S))
     move_limb(arm, limb, muscle, (0.0, torque), 0.0)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controllerd.compiled import Array, Records, kernel, records
+from controllerd.compiled import Array, Records, kernel
 from controllerd.hal import Channel, Rig, units
 from controllerd.mechanics import seat, two_link
 from controllerd.mechanics.camera import MARKERS
@@ -12,6 +12,7 @@ from controllerd.mechanics.two_link import Pair, pair
 from controllerd.simulation import limb as arm_state
 from controllerd.simulation import tasks
 from controllerd.simulation.limb import move_limb
+from controllerd.simulation.plants import linkage
 from controllerd.simulation.plants.base import Plant, quantised
 from controllerd.simulation.plants.linkage import ANGLE, FORCE, grip, move_robot
 from controllerd.simulation.scene import Scene
@@ -39,8 +40,8 @@ class Manipulandum(Plant):
         self.home = self.arm_pose(CENTRE_M)
         super().__init__(rig, scene)
         # As a serial chain: the first angle is from −y, and the second from the first link.
-        self.links = records(
-            2,
+        self.links = linkage.make_links(
+            scene.build.model_copy(update={"series_nm_rad": 0.0}),  # it is driven directly
             length=[0.45, 0.5],
             mass=[3.0, 2.0],
             com=[0.2, 0.25],
@@ -53,8 +54,7 @@ class Manipulandum(Plant):
             low_stop=np.radians([60.0, 20.0]),
             high_stop=np.radians([210.0, 160.0]),
         )
-        self.state = np.zeros((4, 2))
-        self.state[ANGLE] = two_link.angles_for(self.links, pair(CENTRE_M), 1.0)
+        self.state = linkage.make_state(two_link.angles_for(self.links, pair(CENTRE_M), 1.0))
 
     def arm_pose(self, point: Array) -> Pair:
         return seat.angles_for(self.place, self.arm, (point[0], point[1]))

@@ -32,13 +32,19 @@ class MrOrthosis(Plant):
         super().__init__(rig, scene)
         self._speed = math.radians(scene.speed_deg_s)
         self.cycle_s = tasks.curls_cycle_s(self._speed)
+        build = scene.build
+        self._body = (
+            build.mass * MASS_KG,
+            build.inertia * INERTIA_KG_M2,
+            build.friction * DRAG_NM_S_RAD,
+        )
         self.brakes = np.zeros(2)
 
     def task(self, rng: np.random.Generator) -> tasks.Task:
         return tasks.curls(self.home, self._speed, self.scene.load_kg, rng)
 
     def advance(self, arm: Records, muscle_torque: Pair) -> None:
-        _advance(arm, self.brakes, self.limb, self.command, muscle_torque)
+        _advance(self._body, arm, self.brakes, self.limb, self.command, muscle_torque)
 
     def sense(self, noise: Array, out: Array) -> None:
         out[0] = quantised(self.limb[ANGLE, 1], ENCODER_STEP_RAD)
@@ -46,11 +52,19 @@ class MrOrthosis(Plant):
 
 
 @kernel
-def _advance(arm: Records, brakes: Array, limb: Array, command: Array, muscle: Pair) -> None:
+def _advance(
+    body: tuple[float, float, float],
+    arm: Records,
+    brakes: Array,
+    limb: Array,
+    command: Array,
+    muscle: Pair,
+) -> None:
+    mass, inertia, drag = body
     for n, way in enumerate((1.0, -1.0)):
         wanted = min(max(way * command[0], 0.0), BRAKE_NM)
         brakes[n] += STEP_S / (RISE_S if wanted > brakes[n] else FALL_S) * (wanted - brakes[n])
     q, v = limb[ANGLE, 1], limb[SPEED, 1]
-    torque = brakes[0] - brakes[1] - DRAG_NM_S_RAD * v - MASS_KG * GRAVITY * COM_M * math.sin(q)
+    torque = brakes[0] - brakes[1] - drag * v - mass * GRAVITY * COM_M * math.sin(q)
     torque += STOP_HARDNESS * end_stop(q, v, STOPS[0], STOPS[1])
-    move_limb(arm, limb, muscle, (0.0, torque), INERTIA_KG_M2)
+    move_limb(arm, limb, muscle, (0.0, torque), inertia)

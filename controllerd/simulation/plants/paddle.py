@@ -25,6 +25,12 @@ class Paddle(Plant):
 
     def __init__(self, rig: Rig, scene: Scene) -> None:
         super().__init__(rig, scene)
+        build = scene.build
+        self._body = (
+            build.mass * WEIGHT_NM,
+            build.inertia * INERTIA_KG_M2,
+            build.friction * FRICTION_NM,
+        )
         self.state = np.zeros(2)
 
     def arm_pose(self, point: Array) -> Pair:
@@ -34,18 +40,19 @@ class Paddle(Plant):
         return tasks.contractions((0.0, 3.0), (WEAK_NM, 3.0), (STRONG_NM, 3.0))
 
     def advance(self, arm: Records, muscle_torque: Pair) -> None:
-        _advance(self.state, self.command)
+        _advance(self._body, self.state, self.command)
 
     def sense(self, noise: Array, out: Array) -> None:
         out[0] = quantised(self.state[0], 2 * math.pi / (REDUCTION * MOTOR_COUNTS))
 
 
 @kernel
-def _advance(state: Array, command: Array) -> None:
+def _advance(body: tuple[float, float, float], state: Array, command: Array) -> None:
+    weight, inertia, friction = body
     q, v, most = state[0], state[1], REDUCTION * MOTOR_NM
-    torque = min(max(command[0], -most), most) - WEIGHT_NM * math.sin(q)
-    torque -= FRICTION_NM * math.tanh(v / 0.02) + DAMPING_NM_S_RAD * v
-    state[1] += STEP_S * torque / INERTIA_KG_M2
+    torque = min(max(command[0], -most), most) - weight * math.sin(q)
+    torque -= friction * math.tanh(v / 0.02) + DAMPING_NM_S_RAD * v
+    state[1] += STEP_S * torque / inertia
     state[0] += STEP_S * state[1]
     if abs(state[0]) > STOP_RAD:
         state[0], state[1] = math.copysign(STOP_RAD, state[0]), 0.0

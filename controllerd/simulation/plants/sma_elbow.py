@@ -49,12 +49,14 @@ class SmaElbow(Plant):
             length=[1.5, 1.5, 2.0, 2.0],
             pulley=[0.022, -0.022, 0.028, -0.028],
             taut_at=[0.0, ELBOW_STOP, -TURN_STOP, TURN_STOP],
+            heating=scene.build.heating,
             temperature=AMBIENT_C,
             sensed=AMBIENT_C,
             austenite=0.0,
             shortened=0.0,
             force=0.0,
         )
+        self._body = (scene.build.mass * MASS_KG, scene.build.friction * FRICTION_NM)
         self.state = np.zeros(3)
 
     def task(self, rng: np.random.Generator) -> tasks.Task:
@@ -62,7 +64,7 @@ class SmaElbow(Plant):
         return tasks.contractions((1.5, 9.0), (0.0, 15.0))
 
     def advance(self, arm: Records, muscle_torque: Pair) -> None:
-        _advance(arm, self.wires, self.state, self.limb, self.command, muscle_torque)
+        _advance(self._body, arm, self.wires, self.state, self.limb, self.command, muscle_torque)
 
     def sense(self, noise: Array, out: Array) -> None:
         _sense(self.wires, self.state, self.limb, noise, out)
@@ -73,7 +75,9 @@ def _pull(wires: Records, n: int, duty: float, angle: float) -> float:
     """One step of a bundle; returns its torque."""
     wire = wires[n]
     warming = duty * VOLTS**2 / (OHM_M * wire.length) / (KG_M * wire.length * J_KG_K)
-    wire.temperature += STEP_S * (warming - (wire.temperature - AMBIENT_C) / COOLING_S)
+    wire.temperature += STEP_S * (
+        wire.heating * warming - (wire.temperature - AMBIENT_C) / COOLING_S
+    )
     felt = wire.temperature - C_PER_N * wire.force
     least = min(max((felt - CONTRACTS_C) / BAND_C, 0.0), 1.0)
     most = min(max((felt - RELAXES_C) / BAND_C + 1, 0.0), 1.0)
@@ -92,11 +96,12 @@ def _pull(wires: Records, n: int, duty: float, angle: float) -> float:
 
 @kernel
 def _advance(
-    arm: Records, wires: Records, state: Array, limb: Array, duty: Array, muscle: Pair
+    body: Pair, arm: Records, wires: Records, state: Array, limb: Array, duty: Array, muscle: Pair
 ) -> None:
+    mass, friction = body
     q, v, turn, turn_speed = limb[ANGLE, 1], limb[SPEED, 1], state[TURN], state[TURN_SPEED]
     elbow = _pull(wires, 0, duty[0], q) + _pull(wires, 1, duty[1], q)
-    elbow -= MASS_KG * GRAVITY * COM_M * math.sin(q) + FRICTION_NM * math.tanh(v / 0.02)
+    elbow -= mass * GRAVITY * COM_M * math.sin(q) + friction * math.tanh(v / 0.02)
     move_limb(arm, limb, muscle, (0.0, elbow + end_stop(q, v, 0.0, ELBOW_STOP)), INERTIA_KG_M2)
     turning = _pull(wires, 2, duty[2], turn) + _pull(wires, 3, duty[3], turn)
     turning += end_stop(turn, turn_speed, -TURN_STOP, TURN_STOP)
