@@ -62,6 +62,14 @@ class Signals:
     def names(self) -> list[str]:
         return [channel.name for channel in self.channels]
 
+    def or_zeros(self, group: str, count: int) -> Array:
+        """The group, or zeros that are read-only like it, so that one kernel serves both."""
+        if group in self:
+            return self[group]
+        zeros = np.zeros(count)
+        zeros.flags.writeable = False
+        return zeros
+
     def members(self, group: str) -> list[str]:
         return [self.channels[slot].name.partition(".")[2] for slot in self.slots(group)]
 

@@ -26,6 +26,7 @@ from controllerd.safety.guards import make_guards
 from controllerd.safety.limiter import Limiter
 from controllerd.safety.limits import SafeStateSettings
 from controllerd.safety.safe_state import SafeState
+from controllerd.safety.watches.choice import make_watches
 from controllerd.settings import validated
 
 
@@ -73,6 +74,16 @@ def assemble(
     targets, safety = Targets(signals), profile.safety
     modes = load_modes(profile.modes, rig, signals)
     guards = make_guards(safety, rig, signals)
+    # Their signals come last, so that the earlier columns of the control stream stay in place.
+    watches = make_watches(
+        safety,
+        profile.joints,
+        profile.actuators,
+        mechanism,
+        lambda: muscles.model is not None,
+        rig,
+        signals,
+    )
     stamp = signals.add("time", units.SECOND)
 
     _check_workspace(profile, signals)
@@ -87,6 +98,7 @@ def assemble(
         crossfade,
         safe_state,
         checks,
+        watches,
         devices,
         sensors,
         muscles,

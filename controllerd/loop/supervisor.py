@@ -16,6 +16,7 @@ from controllerd.loop.sensors import Sensors
 from controllerd.safety.checks import Check, Checks
 from controllerd.safety.safe_state import SafeState
 from controllerd.safety.state_machine import Alarm, Condition, Event, Motors, State, advance
+from controllerd.safety.watches.base import Suspicion, Watch
 
 
 class Supervisor:
@@ -28,6 +29,7 @@ class Supervisor:
         crossfade: Crossfade,
         safe_state: SafeState,
         checks: Checks,
+        watches: Sequence[Watch],
         devices: Devices,
         sensors: Sensors,
         muscles: Muscles,
@@ -44,6 +46,7 @@ class Supervisor:
         self._safe_state = safe_state
         self.crossfade = crossfade
         self._checks = checks
+        self._watches = watches
         self._devices = devices
         self._sensors = sensors
         self._muscles = muscles
@@ -68,6 +71,11 @@ class Supervisor:
     def uses_emg(self) -> bool:
         return self.law_in_charge and self.modes[self.mode].uses_emg
 
+    @property
+    def is_blind(self) -> bool:
+        """Whether the safe state and the limiter must do without the encoders."""
+        return self._safe_state.blind
+
     # On every tick
 
     def review(self, missed: int) -> None:
@@ -82,16 +90,20 @@ class Supervisor:
                 self.trip(self._devices.alarm)
             elif failed and (failed.when_idle or a_law_runs):
                 self.trip(self._checks.alarm(failed))
-        if failed and failed.blinds and self.outputs_on:
-            self._safe_state.blind = True
-            self._advance(Event.LOSE_POSITION, self.mode)
-        elif not self._safe_state.blind:
+        if failed and failed.blinds:
+            self._lose_position()
+        for watch in self._watches:
+            if suspicion := watch.review(missed, self.motors):
+                self._suspect(suspicion)
+        if not self.is_blind:
             self._safe_state.remember_weight()
         self._review_emg()
 
     def wish(self) -> Array:
         """What the laws or the safe state ask of the motors. It may turn the outputs off."""
         wish = self.crossfade.step()
+        for watch in self._watches:
+            watch.restrain(wish, self.motors)
         if self.motors is Motors.LOWERING and self._safe_state.finished:
             self._advance(Event.FINISH, self.mode)
         # The slew limit can hold the command back, and cutting it then would be a step.
@@ -120,7 +132,7 @@ class Supervisor:
             return "not every sensor has delivered yet; try again in a moment"
         if self._failed is not None:
             return f"{self._checks.alarm(self._failed)}; mend that first"
-        if self._safe_state.blind:
+        if self.is_blind:
             return "the robot is still being lowered; try again in a moment"
         return None
 
@@ -183,6 +195,22 @@ class Supervisor:
         if self.law_in_charge:
             self.law, self._standby = self.prepare(self.modes[mode])
             self.crossfade.cut_to(self._source(self.law))
+
+    def _suspect(self, suspicion: Suspicion) -> None:
+        if not self.outputs_on or self.is_blind:  # what the watches find rests on the encoders
+            return
+        self.trip(suspicion.alarm)
+        if suspicion.blinds:
+            self._lose_position()
+        if suspicion.lets_go and self.outputs_on:
+            self._advance(Event.LET_GO, IDLE)
+            if suspicion.alarm != self.cause:
+                self._events.add("let_go", problem=str(suspicion.alarm))
+
+    def _lose_position(self) -> None:
+        if self.outputs_on:
+            self._safe_state.blind = True
+            self._advance(Event.LOSE_POSITION, self.mode)
 
     def _review_emg(self) -> None:
         muscles = self._muscles

@@ -63,14 +63,18 @@ class Controller:
             supervisor.trip(Alarm("law_failed", f"{error!r:.300}"))
         try:
             supervisor.review(missed)
-            self.limiter.apply(supervisor.wish(), supervisor.outputs_on, missed)
+            self._command(missed)
         except MISHAPS as error:
             supervisor.trip(Alarm("law_failed", f"{error!r:.300}"))
-            self.limiter.apply(supervisor.wish(), supervisor.outputs_on, missed)
+            self._command(missed)
         self.devices.write(now, self.command, supervisor.outputs_on)
 
         header[2], header[3] = supervisor.codes
         self.telemetry.push_stamped(self.row)
+
+    def _command(self, missed: int) -> None:
+        wish = self.supervisor.wish()
+        self.limiter.apply(wish, self.supervisor.outputs_on, missed, self.supervisor.is_blind)
 
     def about(self, simulated: bool) -> dict[str, str]:
         """What a reader of its streams must be told."""

@@ -27,8 +27,9 @@ class CableSuit(Mechanism):
     def __init__(self, settings: Settings, rig: Rig, signals: Signals) -> None:
         if len(rig.joints) != 1:
             raise BadInput("a cable suit needs one of [joints]: the elbow")
+        self.sizes = (settings.half_width_m, settings.anchor_m, settings.spool_radius_m)
         self._arguments: tuple[Any, ...] = (
-            (settings.half_width_m, settings.anchor_m, settings.spool_radius_m),
+            self.sizes,
             arm_links(rig.height_m, rig.mass_kg),
             *(signals[name] for name in ("angle", "acceleration", "tension.cable")),
             elbow_signals(rig, signals),

@@ -33,6 +33,8 @@ class ElbowRobot(Mechanism):
         for name in sensors.keys() - signals.names:
             advice = suggest(name, signals.names)
             raise BadInput(f"robot.interaction_nm_per_unit: no device gives {name!r}; {advice}")
+        self.friction_nm = rig.per_joint(settings.friction_nm)
+        self.force_sensors = list(sensors)
         self._arguments = (
             settings.links(rig),
             arm_links(rig.height_m, rig.mass_kg),

@@ -1,10 +1,11 @@
 """What the tick asks of a rig's mechanics."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from typing import Any, ClassVar
 
 from controllerd import settings
+from controllerd.compiled import Array
 from controllerd.hal.rig import Rig
 from controllerd.hal.signals import Signals
 
@@ -18,6 +19,10 @@ class Mechanism(ABC):
 
     Settings: ClassVar[type[settings.Settings]]
     needs: ClassVar[dict[str, str]]
+    friction_nm: Array | None = None
+    """Each joint's dry friction, if the group `friction` includes it."""
+    force_sensors: Sequence[str] = ()
+    """The channels from which `interaction` comes, for a fault to name."""
 
     @abstractmethod
     def __init__(self, settings: Any, rig: Rig, signals: Signals) -> None: ...

@@ -27,6 +27,7 @@ class PlanarRobot(Mechanism):
         wearer: seat.Seat | None = Field(None, description="For the angles of the arm itself")
 
     needs: ClassVar = {"angle": units.RADIAN, "force.x": units.NEWTON, "force.y": units.NEWTON}
+    force_sensors = ("force.x", "force.y")
 
     def __init__(self, settings: Settings, rig: Rig, signals: Signals) -> None:
         if len(rig.joints) != 2:

@@ -51,6 +51,7 @@ class TwoLinkRobot(Mechanism):
 
     Settings = RobotLinks
     needs: ClassVar = {"angle": units.RADIAN, "force.x": units.NEWTON, "force.z": units.NEWTON}
+    force_sensors = ("force.x", "force.z")
 
     def __init__(self, settings: RobotLinks, rig: Rig, signals: Signals) -> None:
         if len(rig.joints) != 2:
@@ -58,6 +59,7 @@ class TwoLinkRobot(Mechanism):
         arm = arm_links(rig.height_m, rig.mass_kg)
         robot = settings.links(rig)
         robot["length"] = arm["length"]  # the links are adjusted to the wearer
+        self.friction_nm = rig.per_joint(settings.friction_nm)
         sensed = ("angle", "velocity", "acceleration", "force.x", "force.z")
         self._arguments = (
             robot,

@@ -34,6 +34,7 @@ class Check:
     """Whether it is a fault even with the outputs off. If not, it keeps them from coming on."""
     blinds: bool = False
     """Whether the position can no longer be trusted."""
+    advice: str = ""
 
 
 def rig_checks(
@@ -65,7 +66,8 @@ def rig_checks(
         speed = math.radians(joint.max_speed_deg_s)
         low, high = math.radians(joint.min_angle_deg), math.radians(joint.max_angle_deg)
         yield Check("encoder_jump", f"encoder_speed.{name}", high=JUMP_SPEEDS * speed, blinds=True)
-        yield Check("out_of_range", f"angle.{name}", low, high, debounce)
+        advice = f"; if it is not there, check the sign and zero of encoder.{name}"
+        yield Check("out_of_range", f"angle.{name}", low, high, debounce, advice=advice)
         yield Check("overspeed", f"velocity.{name}", -speed, speed, debounce)
     for name in rig.actuators:
         yield Check("overheated", f"heat.{name}", high=1.0)
@@ -150,7 +152,8 @@ class Checks:
             bound = math.degrees(bound)
             unit = unit.replace("rad", "deg")
         unit = "" if unit == "1" else f" {unit}"
-        return Alarm(check.alarm, f"{check.signal} is {value:.4g}{unit}, past {bound:.4g}{unit}")
+        detail = f"{check.signal} is {value:.4g}{unit}, past {bound:.4g}{unit}"
+        return Alarm(check.alarm, detail + check.advice)
 
 
 @kernel

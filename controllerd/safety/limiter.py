@@ -51,9 +51,9 @@ class Limiter:
         sensed = (signals["angle"], signals["velocity"], robot_gravity(rig, signals))
         self._arguments = (self._motors, self._joints, *sensed, command, self.heat)
 
-    def apply(self, wish: Array, enabled: bool, missed: int = 0) -> None:
+    def apply(self, wish: Array, enabled: bool, missed: int = 0, blind: bool = False) -> None:
         """Set the `command` signal. A wish that is not finite changes nothing, and raises."""
-        if not _limit(wish, enabled, missed, *self._arguments):
+        if not _limit(wish, enabled, missed, blind, *self._arguments):
             raise ValueError(f"the command {wish.tolist()} is not finite")
 
 
@@ -70,6 +70,7 @@ def _limit(
     wish: Array,
     enabled: bool,
     missed: int,
+    blind: bool,
     motors: Records,
     joints: Records,
     angle: Array,
@@ -88,7 +89,7 @@ def _limit(
         if heat[m] > 1:
             most = min(most, motor.continuous)
         j = int(motor.joint)
-        if j >= 0 and most > 0:
+        if j >= 0 and most > 0 and not blind:  # a false angle must not keep a cable taut
             # Toward a limit of range or speed, all fades but what carries the robot.
             room = _room(joints[j], side * motor.direction, angle[j], velocity[j])
             carrying = _share(side * gravity[m], most)

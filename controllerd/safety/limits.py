@@ -87,6 +87,9 @@ class SafetySettings(Settings):
     debounce_ms: float = Field(20.0, ge=0, le=200)
     max_sensor_age_ms: float = Field(20.0, gt=0, le=500)
     max_stall_ms: float = Field(100.0, gt=0, le=1000)
+    model_error: float = Field(
+        0.4, ge=0.1, le=3, description="How wrong [robot] may be, as a share"
+    )
     limits: dict[str, SignalLimit] = {}
     heating: HeatingSettings | None = None
     cocontraction: CocontractionSettings | None = None

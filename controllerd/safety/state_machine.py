@@ -47,6 +47,8 @@ class Event(StrEnum):
     RESET = auto()
     LOSE_POSITION = auto()
     """An encoder can no longer be trusted."""
+    LET_GO = auto()
+    """The safe state would add energy, or is doing so."""
     FINISH = auto()
     """The fading or the lowering is over."""
 
@@ -102,6 +104,8 @@ def _next_motors(motors: Motors, event: Event, safe_action: str) -> Motors:
             return Motors.LOWERING
         case Motors.HOLDING, Event.RESET | Event.DISABLE | Event.LOSE_POSITION:
             return Motors.LOWERING
+        case Motors.HOLDING | Motors.LOWERING, Event.LET_GO:
+            return Motors.OFF
         case Motors.FADING | Motors.LOWERING, Event.FINISH:
             return Motors.OFF
         case _:

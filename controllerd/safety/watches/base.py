@@ -1,0 +1,41 @@
+"""What every watch provides."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from controllerd.compiled import Array
+from controllerd.safety.state_machine import Alarm, Motors
+
+MAX_DELAY_S = 0.04
+"""From a command to the first reading that shows its effect, the drive's own lag included."""
+
+
+class Suspicion(NamedTuple):
+    alarm: Alarm
+    blinds: bool = False
+    """The safe state must do without the encoders."""
+    lets_go: bool = False
+    """The safe state would add energy, so the outputs go off at once."""
+
+
+class Watch(ABC):
+    @abstractmethod
+    def review(self, missed: int, motors: Motors) -> Suspicion | None:
+        """On every tick, before the law. What it finds with the motors off is ignored."""
+
+    def restrain(self, wish: Array, motors: Motors) -> None:  # noqa: B027
+        """Take something off the wish, in place, before the limiter sees it."""
+
+
+def frozen(joint: str, evidence: str) -> Suspicion:
+    detail = f"encoder.{joint} does not change, {evidence}; check it and its coupling"
+    return Suspicion(Alarm("encoder_frozen", detail), blinds=True)
+
+
+def wrong_sign(*channels: str, unless: str = "", lets_go: bool = True) -> Suspicion:
+    """The likeliest channel comes first."""
+    others = f", or else that of {' or '.join(channels[1:])}" if channels[1:] else ""
+    if unless:
+        others += f", unless {unless}"
+    detail = f"the sign of {channels[0]} seems reversed{others}; check `sign` and the wiring"
+    return Suspicion(Alarm("wrong_sign", detail), lets_go=lets_go)

@@ -1,0 +1,244 @@
+"""Checks a cable's load cell against the spool's travel and the elbow's angle.
+
+Cable that the spool has wound in, and that the elbow has not made room for, stretches the suit.
+The suit's stiffness is not known, but more stretch must show as more tension.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from controllerd.compiled import Array, Records, kernel, records
+from controllerd.hal import Rig
+from controllerd.hal.signals import Signals
+from controllerd.mechanics.cable import CableSuit, travel
+from controllerd.safety.state_machine import Alarm, Motors
+from controllerd.safety.watches.base import MAX_DELAY_S, Suspicion, Watch, frozen, wrong_sign
+from controllerd.safety.watches.encoders import STILL_S
+
+# In half-widths of the forearm.
+SLACK, GIVE, SLIP, SLIP_PER_S, SOFTEST = 1.0, 0.25, 0.5, 0.005, 5.0
+"""The most slack at the start; stretch that must show; how far the suit may shift, and how fast;
+and the stretch of the softest suit at the tension limit."""
+NOTICEABLE, LIGHT = 0.01, 0.04
+"""Shares of the tension limit."""
+GEOMETRY_ERROR = 0.08
+HURRY = 3.0
+"""The safe state pays out this much faster while the suit is stretched."""
+PROOF_S = 0.5
+LIMP_MVC, LIMP_S, CARRIED = 0.01, 0.5, 0.6
+CREEP_RAD, CREEP_RAD_S = math.radians(10), math.radians(25)
+"""A limp arm that rises this far, and never faster than this, is being pulled."""
+
+FINE, NEVER_TAUT, STUCK, APART, CELL_REVERSED, SPOOL_REVERSED = range(6)
+
+
+class CableStretch(Watch):
+    def __init__(
+        self, suit: CableSuit, max_tension: float, still_s: Array, rig: Rig, signals: Signals
+    ) -> None:
+        self._joint, self._spool = rig.joints[0], f"command.{rig.actuators[0]}"
+        self._still_s = still_s
+        half_width, anchor, radius = suit.sizes
+        self._cable = records(
+            1,
+            half_width=half_width,
+            anchor=anchor,
+            radius=radius,
+            max_tension=max_tension,
+            straight=-travel(half_width, anchor, rig.ranges_rad[0][0]),
+            wound=0.0,
+            tension=np.nan,
+            agreed_s=0.0,
+            **dict.fromkeys(("first_wound", "first_stretch", "first_tension"), 0.0),
+            **dict.fromkeys(("last_stretch", "last_room", "last_tension", "give"), 0.0),
+            taut_stretch=np.nan,
+            taut_room=0.0,
+            paid_out_from=-np.inf,
+            stretch=0.0,
+            overdue_s=0.0,
+        )
+        sensed = (signals[name] for name in ("command", "angle", "tension.cable"))
+        self._overdue_s = self._cable["overdue_s"]
+        self._arguments = (rig.period_s, self._cable, *sensed)
+
+    def review(self, missed: int, motors: Motors) -> Suspicion | None:
+        found = _review(missed, motors is not Motors.OFF, *self._arguments)
+        return self._explain(found) if found else None
+
+    def restrain(self, wish: Array, motors: Motors) -> None:
+        if motors is Motors.LOWERING:
+            self._release(wish)
+        elif self._overdue_s[0] > 0:  # wind no further until the load cell has answered
+            wish[0] = min(wish[0], 0.0)
+
+    def _release(self, wish: Array) -> None:
+        """Pay out quickly, but no more than the arm can use: the next start must take it in."""
+        (cable,) = self._cable
+        give = GIVE * cable["half_width"]
+        if np.isnan(cable["taut_stretch"]):  # it has never been seen taut, so undo the winding
+            enough, relaxed = cable["first_wound"], cable["last_stretch"]
+        else:
+            enough = cable["taut_stretch"] + cable["straight"] - give
+            relaxed = cable["taut_stretch"]
+        if cable["wound"] <= enough and cable["tension"] < NOTICEABLE * cable["max_tension"]:
+            wish[0] = 0.0
+        elif cable["stretch"] > relaxed + give:
+            wish[0] *= HURRY
+
+    def _explain(self, found: int) -> Suspicion:
+        if found == CELL_REVERSED:
+            return wrong_sign("tension.cable", lets_go=False)  # the spool can still pay out
+        if found == SPOOL_REVERSED:
+            return wrong_sign(self._spool)
+        if found == NEVER_TAUT:
+            slack_mm = 1000 * SLACK * self._cable["half_width"][0]
+            detail = (
+                f"tension.cable did not rise as {slack_mm:.0f} mm were wound in; check the load "
+                f"cell and the sign of {self._spool}, or start with less slack and the arm hanging"
+            )
+            return Suspicion(Alarm("no_tension", detail))
+        if found == APART and self._still_s[0] >= STILL_S:
+            return frozen(self._joint, "though the cable says that the joint moves")
+        detail = (
+            f"tension.cable disagrees with the spool's travel and encoder.{self._joint}; check "
+            "each one's sign, scale and zero, and that the suit has not slipped"
+        )
+        return Suspicion(Alarm("sensor_mismatch", detail))
+
+
+class LimpArm(Watch):
+    """A load cell that drifts down lifts a limp arm long before the stretch shows it.
+
+    Only a model's levels can tell a limp arm from one that is lifted gently, so it needs one.
+    """
+
+    def __init__(self, has_model: Callable[[], bool], rig: Rig, signals: Signals) -> None:
+        self._has_model = has_model
+        self._arm = records(1, limp_s=0.0, lowest=np.inf, speed=0.0)
+        sensed = ("angle", "velocity", "interaction", "arm_gravity", "envelope", "emg_ok")
+        self._arguments = (rig.period_s, self._arm, *(signals[name] for name in sensed))
+
+    def review(self, missed: int, motors: Motors) -> Suspicion | None:
+        if not _creeps(motors is Motors.POWERED and self._has_model(), *self._arguments):
+            return None
+        detail = (
+            "the arm rises though neither its muscles nor tension.cable lift it; check its zero"
+        )
+        return Suspicion(Alarm("sensor_mismatch", detail))
+
+
+@kernel
+def _creeps(
+    is_judged: bool,
+    period: float,
+    arms: Records,
+    angle: Array,
+    velocity: Array,
+    interaction: Array,
+    weight: Array,
+    envelope: Array,
+    emg_ok: Array,
+) -> bool:
+    arm = arms[0]
+    arm.speed += period / 0.1 * (velocity[0] - arm.speed)
+    is_limp = is_judged and emg_ok[0] > 0 and envelope.max() < LIMP_MVC
+    is_unexplained = is_limp and interaction[0] < CARRIED * weight[0]
+    arm.limp_s = arm.limp_s + period if is_unexplained and arm.speed < CREEP_RAD_S else 0.0
+    arm.lowest = min(arm.lowest, angle[0]) if arm.limp_s > LIMP_S else np.inf
+    return angle[0] - arm.lowest > CREEP_RAD
+
+
+@kernel
+def _review(
+    missed: int,
+    is_on: bool,
+    period: float,
+    cables: Records,
+    command: Array,
+    angle: Array,
+    tension: Array,
+) -> int:
+    cable, dt = cables[0], (1 + missed) * period
+    speed = cable.radius * command[0]
+    cable.wound += speed * dt
+    if not np.isfinite(cable.tension):
+        cable.tension = tension[0]
+    cable.tension += min(1.0, dt / 0.005) * (tension[0] - cable.tension)
+    room = -travel(cable.half_width, cable.anchor, angle[0])
+    stretch = cable.stretch = cable.wound - room
+    if not is_on:
+        _rest(cable, stretch, room)
+        return FINE
+    on_its_way = MAX_DELAY_S * abs(speed)
+    found = _prove_signs(cable, stretch, dt)
+    if found == FINE:
+        found = _check_response(cable, stretch, room, dt)
+    if found == FINE:
+        found = _check_length(cable, stretch, room, on_its_way, dt)
+    return found
+
+
+@kernel
+def _rest(cable: Any, stretch: float, room: float) -> None:
+    """With the motor off, the suit may be taken off, and put on otherwise."""
+    cable.agreed_s = cable.overdue_s = 0.0
+    cable.first_wound, cable.first_stretch = cable.wound, stretch
+    cable.first_tension = cable.last_tension = cable.tension
+    if np.isfinite(cable.taut_stretch):
+        cable.paid_out_from = cable.taut_stretch
+        cable.taut_stretch = np.nan
+    # Slack that the safe state made is known, and does not count against SLACK.
+    cable.last_stretch = max(stretch, cable.paid_out_from - GIVE * cable.half_width)
+    cable.last_room = room
+    cable.give = SLACK
+
+
+@kernel
+def _prove_signs(cable: Any, stretch: float, dt: float) -> int:
+    """Until tension and stretch have risen together for a while, a sign may be reversed."""
+    if cable.agreed_s > PROOF_S:
+        return FINE
+    if cable.tension < min(cable.first_tension, 0.0) - LIGHT * cable.max_tension:
+        return CELL_REVERSED
+    rise = (cable.tension - cable.first_tension) / cable.max_tension
+    if rise < NOTICEABLE / 2:
+        cable.first_stretch = stretch
+    tightened = (stretch - cable.first_stretch) / cable.half_width
+    if rise > 4 * LIGHT and tightened < -GIVE / 2:
+        return SPOOL_REVERSED
+    if rise > NOTICEABLE and tightened > 0:
+        cable.agreed_s += dt
+    return FINE
+
+
+@kernel
+def _check_response(cable: Any, stretch: float, room: float, dt: float) -> int:
+    """A load cell that is dead or stuck does not change as the stretch grows."""
+    if abs(cable.tension - cable.last_tension) > NOTICEABLE * cable.max_tension:
+        cable.last_stretch, cable.last_room, cable.last_tension = stretch, room, cable.tension
+        cable.give = GIVE
+    allowed = cable.give * cable.half_width + GEOMETRY_ERROR * abs(room - cable.last_room)
+    cable.overdue_s = cable.overdue_s + dt if stretch - cable.last_stretch > allowed else 0.0
+    if cable.overdue_s < 1.5 * MAX_DELAY_S:
+        return FINE
+    return NEVER_TAUT if cable.give == SLACK else STUCK
+
+
+@kernel
+def _check_length(cable: Any, stretch: float, room: float, on_its_way: float, dt: float) -> int:
+    """The cable must go taut where it did before. A drifting sensor moves that place."""
+    pull = cable.tension / cable.max_tension
+    if NOTICEABLE < pull < LIGHT:
+        if np.isnan(cable.taut_stretch):
+            cable.taut_stretch, cable.taut_room = stretch, room
+        cable.taut_stretch += (
+            np.sign(stretch - cable.taut_stretch) * SLIP_PER_S * cable.half_width * dt
+        )
+    allowed = SLIP * cable.half_width + GEOMETRY_ERROR * abs(room - cable.taut_room) + on_its_way
+    beyond = stretch - cable.taut_stretch
+    too_long = beyond > allowed + max(pull, 0.0) * SOFTEST * cable.half_width
+    too_short = beyond < -allowed and pull > NOTICEABLE
+    return APART if too_long or too_short else FINE

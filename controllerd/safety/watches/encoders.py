@@ -1,0 +1,120 @@
+"""Notices an encoder that goes on sending the same reading."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from controllerd.compiled import Array, Indices, Records, kernel, records
+from controllerd.hal import Rig
+from controllerd.hal.signals import Signals
+from controllerd.safety.limits import JointLimits
+from controllerd.safety.state_machine import Motors
+from controllerd.safety.watches.base import Suspicion, Watch, frozen
+
+STILL_S = 0.05
+"""An encoder that has not changed by one count for this long is still."""
+MOVING_SHARE, MOVING_S, MOVING_COUNTS = 0.06, 0.015, 4
+"""No joint stops dead from this share of its speed limit, averaged over this long."""
+STOP_MARGINS = 2
+"""The robot's own end stops may lie this many `margin_deg` inside the range."""
+
+FINE, STOPPED_DEAD, UNDER_STRAIN = range(3)
+EVIDENCE = {
+    STOPPED_DEAD: "and it stopped more suddenly than the joint can",
+    UNDER_STRAIN: "though the load on the joint does",
+}
+
+
+class FrozenEncoder(Watch):
+    """`load` is a torque on each joint, and a change in it of `max_change` must move the joint.
+
+    `max_first_change` stands for that until the joint has first moved, as it may be locked on
+    purpose. Rigs with a model and a force sensor set neither: their own watch does better.
+    """
+
+    def __init__(
+        self,
+        joints: Mapping[str, JointLimits],
+        rig: Rig,
+        signals: Signals,
+        load: Array,
+        max_change: float | Array,
+        max_first_change: float | Array,
+    ) -> None:
+        self._names = rig.joints
+        self._joints = records(
+            len(joints),
+            **stop_zones(joints),
+            moving=[MOVING_SHARE * math.radians(j.max_speed_deg_s) for j in joints.values()],
+            max_change=max_change,
+            max_first_change=max_first_change,
+            reading=np.nan,
+            count=np.inf,
+            average=0.0,
+            was_moving=False,
+            has_moved=False,
+            least_load=0.0,
+            most_load=0.0,
+        )
+        self.still_s = np.zeros(len(joints))
+        """How long each encoder has been still."""
+        slots = np.array([signals.slots(f"encoder.{name}")[0] for name in rig.joints])
+        self._arguments = (rig.period_s, self._joints, signals.row, slots, load, self.still_s)
+
+    def review(self, missed: int, motors: Motors) -> Suspicion | None:
+        joint, found = _review(missed, motors is not Motors.OFF, *self._arguments)
+        return frozen(self._names[joint], EVIDENCE[found]) if found else None
+
+
+def stop_zones(joints: Mapping[str, JointLimits]) -> dict[str, Any]:
+    """Below `low_stop` and above `high_stop`, a joint may be resting on an end stop."""
+    limits = joints.values()
+    return {
+        "low_stop": np.radians([j.min_angle_deg + STOP_MARGINS * j.margin_deg for j in limits]),
+        "high_stop": np.radians([j.max_angle_deg - STOP_MARGINS * j.margin_deg for j in limits]),
+    }
+
+
+@kernel
+def _review(
+    missed: int,
+    is_on: bool,
+    period: float,
+    joints: Records,
+    row: Array,
+    slots: Indices,
+    load: Array,
+    still_s: Array,
+) -> tuple[int, int]:
+    dt = (1 + missed) * period
+    found = (0, FINE)
+    for j in range(len(joints)):
+        joint, reading = joints[j], row[slots[j]]
+        if not math.isfinite(reading + joint.reading + joint.average):
+            joint.reading = joint.average = reading
+        step = abs(reading - joint.reading)
+        joint.reading = reading
+        joint.average += min(1.0, dt / MOVING_S) * (reading - joint.average)
+        if step > 0:
+            joint.count = min(joint.count, step)
+            # The average trails a steady movement by its speed times MOVING_S.
+            lead = abs(reading - joint.average)
+            joint.was_moving = lead > max(joint.moving * MOVING_S, MOVING_COUNTS * joint.count)
+            joint.has_moved = True
+        # Missed ticks do not count: a driver may not have polled in them either.
+        still_s[j] = 0.0 if step > 0 else still_s[j] + period
+        is_free = is_on and joint.low_stop < reading < joint.high_stop
+        if not is_free:
+            joint.was_moving = joint.has_moved = False
+        if step > 0 or not is_free:
+            joint.least_load = joint.most_load = load[j]
+        joint.least_load = min(joint.least_load, load[j])
+        joint.most_load = max(joint.most_load, load[j])
+        max_change = joint.max_change if joint.has_moved else joint.max_first_change
+        if still_s[j] >= STILL_S and joint.was_moving:
+            found = (j, STOPPED_DEAD)
+        elif still_s[j] >= STILL_S and joint.most_load - joint.least_load > max_change:
+            found = (j, UNDER_STRAIN)
+    return found

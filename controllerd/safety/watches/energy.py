@@ -1,0 +1,160 @@
+"""Two ways to see that a motor drives the joint on, when it was told to hold it back."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from controllerd.compiled import Array, Records, kernel, records
+from controllerd.hal import Rig
+from controllerd.hal.signals import Signals
+from controllerd.safety.limiter import robot_gravity
+from controllerd.safety.limits import JointLimits
+from controllerd.safety.state_machine import Alarm, Motors
+from controllerd.safety.watches.base import Suspicion, Watch, wrong_sign
+from controllerd.safety.watches.torque_balance import GAIN_ERROR, MARGIN, most_inertia
+
+FALLING_RAD_S2, RISING_RAD_S2 = 40.0, 5.0
+"""No limb falls faster than the first, and none rises by itself."""
+RUNAWAY_S = 0.008
+BRAKING_SHARE, BRAKING_HARD, FAST_SHARE = 0.1, 2.5, 0.25
+"""Of the largest torque, times that, and of the speed limit."""
+BUDGET_RAD = 0.005
+"""The energy that may go unexplained is this angle times the motors' largest torques."""
+
+
+class Runaway(Watch):
+    """A joint that gains speed faster than it could fall, against its motor.
+
+    The safe state then lets go: either it is pushing, or the wearer has no need of it. It is also
+    a fault under a mode, until the joint's sign is `proven` by another watch or, with none, by the
+    joint obeying its motor.
+    """
+
+    def __init__(
+        self,
+        joints: Mapping[str, JointLimits],
+        max_torque: Array,
+        proven: Array | None,
+        rig: Rig,
+        signals: Signals,
+    ) -> None:
+        self._names = rig.joints
+        self._all_proven = False
+        self._joints = records(
+            len(joints),
+            braking=BRAKING_SHARE * max_torque,
+            fast=[FAST_SHARE * np.radians(joint.max_speed_deg_s) for joint in joints.values()],
+            running_s=0.0,
+            obeying_proves=proven is None,
+        )
+        proven = np.zeros(len(joints)) if proven is None else proven
+        sensed = (signals[group] for group in ("command", "velocity", "acceleration"))
+        self._arguments = (rig.period_s, self._joints, proven, robot_gravity(rig, signals), *sensed)
+        _run_away(False, *self._arguments)  # compiles it
+
+    def review(self, missed: int, motors: Motors) -> Suspicion | None:
+        in_safe_state = motors in (Motors.HOLDING, Motors.LOWERING)
+        if motors is Motors.OFF or (self._all_proven and not in_safe_state):
+            return None
+        j, self._all_proven = _run_away(in_safe_state, *self._arguments)
+        if j < 0:
+            return None
+        return wrong_sign(f"command.{self._names[j]}", f"encoder.{self._names[j]}")
+
+
+class Passivity(Watch):
+    """A robot cannot give out more energy than its motors and the wearer have put in.
+
+    That holds whatever its inertia and friction, so it serves a profile that has neither.
+    """
+
+    def __init__(
+        self, joints: Mapping[str, JointLimits], max_torque: Array, rig: Rig, signals: Signals
+    ) -> None:
+        self._names = rig.joints
+        top_speed = np.radians([joint.max_speed_deg_s for joint in joints.values()])
+        self._joints = records(
+            len(joints), margin=MARGIN * max_torque, inertia=most_inertia(max_torque, top_speed)
+        )
+        self._budget = BUDGET_RAD * max_torque.sum()
+        self._stored = np.array([np.inf, 0.0])
+        self.proven = np.zeros(len(joints))
+        """1 once the robot has taken energy in, which it would not with a sign reversed."""
+        sensed = (signals[group] for group in ("command", "interaction", "velocity"))
+        gravity = robot_gravity(rig, signals)
+        self._arguments = (rig.period_s, self._joints, self._stored, gravity, *sensed)
+        _store(0, *self._arguments)  # compiles it
+
+    def review(self, missed: int, motors: Motors) -> Suspicion | None:
+        if motors is Motors.OFF:
+            self._stored[:] = (np.inf, 0.0)
+            return None
+        stored, absorbed = _store(missed, *self._arguments)
+        if absorbed > self._budget:
+            self.proven[:] = 1.0
+        if not stored < -self._budget:
+            return None
+        if not self.proven.all():
+            channels = (f"{kind}.{j}" for kind in ("command", "encoder") for j in self._names)
+            return wrong_sign(
+                *channels, "the force sensor", unless="a delay makes the law unstable"
+            )
+        detail = "the robot moves against its motors and its force sensor; check each one's zero"
+        return Suspicion(Alarm("sensor_mismatch", detail))
+
+
+@kernel
+def _run_away(
+    in_safe_state: bool,
+    period: float,
+    joints: Records,
+    proven: Array,
+    gravity: Array,
+    command: Array,
+    velocity: Array,
+    acceleration: Array,
+) -> tuple[int, bool]:
+    """The joint that runs away, or −1; and whether every sign is proven."""
+    found = -1
+    for j in range(len(joints)):
+        joint = joints[j]
+        way = 1.0 if velocity[j] > 0 else -1.0
+        braking = way * (gravity[j] - command[j]) / joint.braking
+        gaining = way * acceleration[j]
+        obeys = braking < -1 and gaining > 0 and abs(velocity[j]) > joint.fast / 4
+        if obeys and joint.obeying_proves:
+            proven[j] = 1.0
+        # Where nothing can fall, the first sign of a runaway comes sooner.
+        is_level = gravity[j] == 0 and not (in_safe_state or joint.obeying_proves)
+        races = gaining > FALLING_RAD_S2 / (2 if is_level else 1) and braking > 1
+        rises = way * gravity[j] > 0 and gaining > RISING_RAD_S2 and braking > BRAKING_HARD
+        if abs(velocity[j]) > joint.fast and (races or (rises and in_safe_state)):
+            joint.running_s += period
+        else:
+            joint.running_s = 0.0
+        if joint.running_s > RUNAWAY_S and (in_safe_state or not proven[j]):
+            found = j
+    return found, proven.all()
+
+
+@kernel
+def _store(
+    missed: int,
+    period: float,
+    joints: Records,
+    stored: Array,
+    gravity: Array,
+    command: Array,
+    interaction: Array,
+    velocity: Array,
+) -> tuple[float, float]:
+    """The most kinetic energy that the robot can have, and the least that friction has taken."""
+    dt, fastest = (1 + missed) * period, 0.0
+    for j in range(len(joints)):
+        power = (command[j] - interaction[j] - gravity[j]) * velocity[j]
+        doubt = joints[j].margin + GAIN_ERROR * (abs(interaction[j]) + abs(gravity[j]))
+        stored[0] += dt * (power + doubt * abs(velocity[j]))
+        stored[1] += dt * power
+        fastest += joints[j].inertia * velocity[j] ** 2
+    stored[0] = min(stored[0], fastest)
+    return stored[0], stored[1] - fastest

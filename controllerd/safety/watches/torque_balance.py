@@ -1,0 +1,318 @@
+"""Checks the motor, the encoder and the force sensor of each joint against each other.
+
+The robot obeys  motor = interaction + gravity + inertial + friction.  What is left over, smoothed,
+must stay within what the model's errors can explain. If it does not, one of the three lies.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from controllerd.compiled import Array, Records, kernel, records
+from controllerd.hal import Rig, units
+from controllerd.hal.signals import Signals
+from controllerd.mechanics.mechanism import Mechanism
+from controllerd.mechanics.two_link_robot import FRICTION_SPEED
+from controllerd.safety.limits import JointLimits
+from controllerd.safety.state_machine import Alarm, Motors
+from controllerd.safety.watches.base import MAX_DELAY_S, Suspicion, Watch, frozen, wrong_sign
+from controllerd.safety.watches.encoders import STILL_S, stop_zones
+
+SMOOTH_S = 0.05
+GAIN_ERROR = 0.25
+"""Of the motor's torque constant and the force sensor's lever, together."""
+# Shares of the motor's largest torque.
+MARGIN, CREEP_MARGIN, CREEP_PER_S = 0.025, 0.006, 0.002
+LEAST_FRICTION, UNKNOWN_FRICTION, DRAG_AT_TOP_SPEED = 0.015, 0.04, 0.08
+UNPROVEN_STOP = 0.5
+"""Until the signs are proven, an end stop explains no more than this."""
+WAKING_S = 0.25
+"""A drive may take this long to come on."""
+SETTLING_S = 0.25
+"""After a gap in the ticks, until the smoothed signals have forgotten it."""
+SLOW_RAD_S, BOUNCE_S = 0.5, 0.04
+"""A joint on an end stop is slower than the first, or is being braked, or was so this recently."""
+MEMORY_S, BETTER = 0.5, 0.7
+"""A sign is blamed if, over this long, reversing it leaves this share of the misfit."""
+RESTING_MVC = 0.08
+TIME_TO_TOP_SPEED_S, COUPLING = 0.25, 0.3
+"""These bound the inertia of a robot whose profile has none, and its share between joints."""
+
+# Which sign is reversed, if any.
+COMMAND, FORCE, ENCODER, NONE = range(4)
+
+
+class TorqueBalance(Watch):
+    """Gives `mismatch`: the torque that is left over, as a share of what can be explained."""
+
+    def __init__(
+        self,
+        joints: Mapping[str, JointLimits],
+        max_torque: Array,
+        model_error: float,
+        mechanism: Mechanism,
+        still_s: Array,
+        rig: Rig,
+        signals: Signals,
+    ) -> None:
+        self._names = rig.joints
+        self._force = ", ".join(mechanism.force_sensors) or "the force sensor"
+        self._still_s = still_s
+        count = len(joints)
+        top_speed = np.radians([joint.max_speed_deg_s for joint in joints.values()])
+        if mechanism.friction_nm is None:
+            friction, most_friction = np.zeros(count), UNKNOWN_FRICTION * max_torque
+        else:
+            friction = mechanism.friction_nm
+            most_friction = np.maximum(friction, LEAST_FRICTION * max_torque)
+        has_inertia = "inertial" in signals
+        self._joints = records(
+            count,
+            **stop_zones(joints),
+            max_torque=max_torque,
+            model_error=model_error,
+            dry_friction=friction,
+            most_friction=(1 + 1.5 * model_error) * most_friction,
+            drag=DRAG_AT_TOP_SPEED * max_torque / top_speed,
+            unknown_inertia=0.0 if has_inertia else most_inertia(max_torque, top_speed),
+            inertia_error=model_error if has_inertia else 1.0,
+        )
+        smoothed = ("command", "interaction", "gravity", "inertial", "dry", "viscous", "speed")
+        self._state = records(
+            count,
+            **dict.fromkeys((*smoothed, "shaking", "stop_up", "stop_down"), 0.0),
+            **dict.fromkeys(("ticks", "on_low_stop", "on_high_stop", "settling"), 0.0),
+        )
+        self._commands = np.zeros((count, rig.ticks(MAX_DELAY_S) + 1))
+        self._ceilings = records(
+            2 * count, left=np.inf, gravity=0.0, interaction=0.0, viscous=0.0, speed=0.0
+        )
+        self._signs = records(4 * count, misfit=0.0, refuted=False).reshape(count, 4)
+        self.mismatch = signals.add("mismatch", units.RATIO, rig.joints)
+        terms = ("gravity", "inertial", "friction")
+        modelled = [signals.or_zeros(group, count) for group in terms]
+        sensed = ("command", "interaction", "angle", "velocity", "acceleration", "envelope")
+        self._arguments: tuple[Any, ...] = (
+            rig.period_s,
+            self._joints,
+            self._state,
+            self._commands,
+            self._ceilings,
+            self._signs,
+            still_s,
+            *modelled,
+            *(signals[group] for group in sensed),
+            self.mismatch,
+        )
+        self._was_on = False
+        _review(0, *self._arguments)  # compiles it
+        self._start_afresh()
+
+    def review(self, missed: int, motors: Motors) -> Suspicion | None:
+        if motors is Motors.OFF:  # a brake may be on, and anyone may rewire the rig
+            if self._was_on:
+                self._start_afresh()
+            return None
+        self._was_on = True
+        joint = _review(missed, *self._arguments)
+        return None if joint < 0 else self._explain(joint)
+
+    def _start_afresh(self) -> None:
+        self._was_on = False
+        self._state[:] = 0
+        self._commands[:] = self.mismatch[:] = 0.0
+        self._ceilings["left"] = np.inf
+        self._signs[:] = 0
+
+    def _explain(self, j: int) -> Suspicion:
+        joint, signs = self._names[j], self._signs[j]
+        channels = (f"command.{joint}", self._force, f"encoder.{joint}")
+        unproven = [n for n in np.argsort(signs["misfit"][:NONE]) if not signs["refuted"][n]]
+        is_still = self._still_s[j] >= STILL_S
+        if unproven and signs["misfit"][unproven[0]] < BETTER * signs["misfit"][NONE]:
+            # So little has been seen that other lies would look much the same.
+            unless = f"{self._force} drifts" if self.mismatch[j] < 1 else ""
+            unless = f"encoder.{joint} is frozen" if is_still else unless
+            return wrong_sign(*(channels[n] for n in unproven), unless=unless)
+        if is_still:
+            return frozen(joint, f"though the motor and {self._force} say that the joint moves")
+        detail = (
+            f"{self._force} disagrees with the motor and the encoder of {joint!r}; check each "
+            "one's sign, scale and zero, and [robot]"
+        )
+        # A damper is safe only on a motor that is known to push the right way.
+        return Suspicion(Alarm("sensor_mismatch", detail), lets_go=COMMAND in unproven)
+
+
+def most_inertia(max_torque: Array, top_speed: Array) -> Array:
+    return max_torque * TIME_TO_TOP_SPEED_S / top_speed
+
+
+@kernel
+def _review(
+    missed: int,
+    period: float,
+    joints: Records,
+    states: Records,
+    commands: Array,
+    ceilings: Records,
+    signs: Records,
+    still_s: Array,
+    gravity: Array,
+    inertial: Array,
+    friction: Array,
+    command: Array,
+    interaction: Array,
+    angle: Array,
+    velocity: Array,
+    acceleration: Array,
+    envelope: Array,
+    mismatch: Array,
+) -> int:
+    """Returns a joint whose sensors disagree, or −1."""
+    dt = (1 + missed) * period
+    weight = min(1.0, dt / SMOOTH_S)
+    is_resting = len(envelope) == 0 or envelope.max() < RESTING_MVC
+    shaking = 0.0
+    for j in range(len(joints)):
+        shaking += abs(acceleration[j])
+    found = -1
+    for j in range(len(joints)):
+        joint, now = joints[j], states[j]
+        dry = joint.dry_friction * math.tanh(velocity[j] / FRICTION_SPEED)
+        now.command += weight * (command[j] - now.command)
+        now.interaction += weight * (interaction[j] - now.interaction)
+        now.gravity += weight * (gravity[j] - now.gravity)
+        # An unknown inertia is taken to be half its bound, give or take all of that.
+        guess = joint.unknown_inertia / 2 * acceleration[j]
+        now.inertial += weight * (inertial[j] + guess - now.inertial)
+        now.dry += weight * (dry - now.dry)
+        now.viscous += weight * (friction[j] - dry - now.viscous)
+        now.speed += weight * (velocity[j] - now.speed)
+        # What the smoothing hides: sensors differ in their delay, and parts of the robot flex.
+        hidden = joint.model_error * abs(interaction[j] - now.interaction)
+        if joint.unknown_inertia:
+            hidden += COUPLING * joint.unknown_inertia * (shaking - abs(acceleration[j]))
+        else:
+            hidden += joint.model_error * abs(inertial[j] - now.inertial)
+        now.shaking += weight * (hidden - now.shaking)
+        pressing = abs(command[j]) + abs(interaction[j]) + abs(gravity[j]) + abs(inertial[j])
+        _follow_stops(joint, now, angle[j], velocity[j], acceleration[j], pressing, dt)
+        now.settling = SETTLING_S if dt > MAX_DELAY_S / 2 else now.settling - period
+
+        least, most = _motor_torque(now, commands[j], period)
+        mismatch[j] = _weigh_signs(joint, now, least, most, signs[j], dt)
+        is_calm = now.settling <= 0 and (is_resting or still_s[j] >= STILL_S)
+        rising = _creep(joint, now, least, most, ceilings[2 * j], 1.0, is_calm, dt)
+        falling = _creep(joint, now, least, most, ceilings[2 * j + 1], -1.0, is_calm, dt)
+        if rising or falling or (now.settling <= 0 and mismatch[j] > 1):
+            found = j
+    return found
+
+
+@kernel
+def _follow_stops(
+    joint: Any,
+    now: Any,
+    angle: float,
+    velocity: float,
+    acceleration: float,
+    pressing: float,
+    dt: float,
+) -> None:
+    """The most that each end stop may be pushing, smoothed like the rest."""
+    now.on_low_stop -= dt
+    now.on_high_stop -= dt
+    is_slow = abs(velocity) < SLOW_RAD_S
+    if angle < joint.low_stop and (is_slow or velocity < 0 < acceleration):
+        now.on_low_stop = BOUNCE_S
+    if angle > joint.high_stop and (is_slow or velocity > 0 > acceleration):
+        now.on_high_stop = BOUNCE_S
+    weight = min(1.0, dt / SMOOTH_S)
+    now.stop_up += weight * ((pressing if now.on_low_stop > 0 else 0.0) - now.stop_up)
+    now.stop_down += weight * ((pressing if now.on_high_stop > 0 else 0.0) - now.stop_down)
+
+
+@kernel
+def _motor_torque(now: Any, commands: Array, period: float) -> tuple[float, float]:
+    """The least and the most that it can be, as the delay is not known."""
+    ticks, length = int(now.ticks), len(commands)
+    now.ticks += 1
+    commands[ticks % length] = now.command
+    halfway, oldest = commands[(ticks + 1 + length // 2) % length], commands[(ticks + 1) % length]
+    if ticks * period < WAKING_S:
+        oldest = 0.0
+    return min(now.command, halfway, oldest), max(now.command, halfway, oldest)
+
+
+@kernel
+def _weigh_signs(
+    joint: Any, now: Any, least: float, most: float, signs: Records, dt: float
+) -> float:
+    """The mismatch as wired. It also keeps track of how well each reversed sign would fit."""
+    room = joint.most_friction + MARGIN * joint.max_torque + now.shaking
+    room += joint.model_error * (abs(now.gravity) + abs(now.viscous))
+    room += joint.inertia_error * abs(now.inertial)
+    room += GAIN_ERROR * abs(now.interaction) + joint.drag * abs(now.speed)
+    is_proven = signs[COMMAND].refuted and signs[FORCE].refuted
+    # A reversed force loop presses the arm onto a stop ever harder, and nothing else shows it.
+    stop = math.inf if is_proven else UNPROVEN_STOP * joint.max_torque + abs(now.inertial)
+    up, down = min(now.stop_up, stop), min(now.stop_down, stop)
+
+    def left_over(least: float, most: float, interaction: float, moving: float) -> float:
+        needed = interaction + now.gravity + moving
+        return max(0.0, least - down - needed, needed - most - up)
+
+    def each_way(moving: float) -> tuple[float, float, float, float]:
+        return (
+            left_over(-most, -least, now.interaction, moving),
+            left_over(least, most, -now.interaction, moving),
+            left_over(least, most, now.interaction, -moving),
+            left_over(least, most, now.interaction, moving),
+        )
+
+    # Dry friction is a good guess for comparing the signs, but no ground for a fault.
+    likely = each_way(now.inertial + now.viscous + now.dry)
+    certain = each_way(now.inertial + now.viscous)
+    for n in range(4):
+        signs[n].misfit += dt / MEMORY_S * (likely[n] ** 2 - signs[n].misfit)
+        if certain[n] > room and certain[NONE] < room / 2:
+            signs[n].refuted = True
+    return certain[NONE] / room
+
+
+@kernel
+def _creep(
+    joint: Any, now: Any, least: float, most: float, ceiling: Any, way: float, calm: bool, dt: float
+) -> bool:
+    """Whether what is left over has grown, this way, since it last showed how far it can go.
+
+    The model's errors hardly change from one moment to the next, so this is far more sensitive
+    than `_weigh_signs`. It is used only while the wearer rests, or the encoder is still.
+    """
+    if not calm:
+        ceiling.left = math.inf
+        return False
+    needed = now.interaction + now.gravity + now.inertial + now.viscous
+    doubt = joint.inertia_error * abs(now.inertial) + now.shaking
+    lowest = min(way * (least - needed), way * (most - needed)) - doubt
+    highest = max(way * (least - needed), way * (most - needed)) + doubt
+    # Friction has given all that it has only once the joint slides this way.
+    highest += joint.most_friction * (1 - math.tanh(way * now.speed / FRICTION_SPEED))
+    # An end stop may be taking up some of the motor's torque, or adding to it.
+    lowest -= now.stop_down if way > 0 else now.stop_up
+    highest += now.stop_up if way > 0 else now.stop_down
+    ceiling.left += CREEP_PER_S * joint.max_torque * dt
+    allowed = ceiling.left + joint.model_error * abs(now.gravity - ceiling.gravity)
+    allowed += joint.model_error * abs(now.viscous - ceiling.viscous)
+    allowed += joint.drag * abs(now.speed - ceiling.speed)
+    allowed += GAIN_ERROR * abs(now.interaction - ceiling.interaction)
+    if highest < allowed:
+        ceiling.left = highest
+        ceiling.gravity = now.gravity
+        ceiling.interaction = now.interaction
+        ceiling.viscous = now.viscous
+        ceiling.speed = now.speed
+    return lowest > allowed + CREEP_MARGIN * joint.max_torque
