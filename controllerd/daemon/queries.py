@@ -13,6 +13,7 @@ from controllerd.settings import Settings
 
 def condition(controller: Controller) -> dict[str, Any]:
     supervisor, muscles = controller.supervisor, controller.muscles
+    signals = controller.signals
     mode = supervisor.modes.get(supervisor.mode)
     return {
         "state": supervisor.state.value,
@@ -22,6 +23,7 @@ def condition(controller: Controller) -> dict[str, Any]:
         "profile": controller.profile.name,
         "outputs_on": supervisor.outputs_on,
         "motors": supervisor.motors.value,
+        "loop_gain": signals["loop_gain"].item() if "loop_gain" in signals else 1.0,
         "model": muscles.model.kind if muscles.model else None,
         "person": muscles.model.owner if muscles.model else None,
         "emg": "good" if muscles.good else str(muscles.alarm()),

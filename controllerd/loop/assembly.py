@@ -81,6 +81,7 @@ def assemble(
         profile.actuators,
         mechanism,
         lambda: muscles.model is not None,
+        events.add,
         rig,
         signals,
     )

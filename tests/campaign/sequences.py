@@ -5,6 +5,8 @@ import contextlib
 import numpy as np
 
 from campaign.invariants import AS_COMMANDS, violations
+from campaign.plants import random_plant
+from campaign.truth import Witness, breaches
 from controllerd.errors import Failure
 from controllerd.hal import DeviceError
 from controllerd.hal.trace import Trace
@@ -22,7 +24,7 @@ ANSWERS = {
     "sensor nan": ("fault", "always", 2),
     "encoder stale": ("fault", "always", 35),
     "encoder jump": ("fault", "driving", 2),
-    "sensor drift": ("fault", "driving", 200 + 22),
+    "sensor past its limit": ("fault", "driving", 200 + 22),
     "device lost": ("fault", "always", 1),
     "law raises": ("fault", "driving", 1),
     "law gives nan": ("fault", "powered", 1),
@@ -34,7 +36,9 @@ ORDERS = ("mode", "mode", "mode", "set", "set", "idle", "stop", "reset", "reset"
 class Sequence:
     def __init__(self, profile, model, seed):
         self.rng = np.random.default_rng(seed)
-        self.rig = SimulatedRig(with_simulator(profile, take=seed), model)
+        self.scene = random_plant(profile, self.rng)
+        self.rig = SimulatedRig(with_simulator(profile, take=seed, **self.scene), model)
+        self.witness = Witness(self.rig)
         self.profile, self.supervisor = profile, self.rig.controller.supervisor
         self.driver = self.rig.controller.devices.all[0].driver
         self.emg, self.sensors = self.driver.streams
@@ -126,7 +130,7 @@ class Sequence:
         electrode, any_sensor = (
             self.rng.integers(len(s.channels)) for s in (self.emg, self.sensors)
         )
-        law = self.supervisor.crossfade._incoming if self.supervisor.law_in_charge else None
+        law = self.supervisor.law
 
         def spoiled(stream, column, change):
             def push(samples, time, push=stream.push):
@@ -150,7 +154,7 @@ class Sequence:
             "sensor nan": spoiled(self.sensors, any_sensor, lambda v, n: np.nan),
             "encoder stale": (self.sensors, "push", lambda *_: None),
             "encoder jump": spoiled(self.sensors, 0, lambda v, n: v + 0.5),
-            "sensor drift": spoiled(
+            "sensor past its limit": spoiled(
                 self.sensors, sensor, lambda v, n: v + 2.5 * most * min(n / 200, 1)
             ),
             "device lost": (self.driver, "read", fail),
@@ -161,7 +165,7 @@ class Sequence:
         self.rig.ticks += 130 * (fault == "stalled loop")
         if owner:
             setattr(owner, name, replacement)
-        yield fault != "sensor drift" or bool(limited)
+        yield fault != "sensor past its limit" or bool(limited)
         if owner:
             delattr(owner, name)
 
@@ -177,7 +181,9 @@ class Sequence:
         control = Trace(telemetry.channels, telemetry.rate_hz, rows[:, -1], rows[:, :-1])
         written = np.array(self.written)
         place, enabled, sent = written[:, 0].astype(int), written[:, 1] == 1, written[:, 2:]
+        self.truth = self.witness.truth()
         found = violations(self.profile, control, self.commands)
+        found += breaches(self.profile, self.truth)
         if (
             not np.array_equal(sent[enabled], control["command"][place[enabled]])
             or sent[~enabled].any()

@@ -24,7 +24,7 @@ class Truth:
         rows = self.time >= seconds
         return Truth(*(values[rows] for values in vars(self).values()))
 
-    def ringing_s(self, newtons=5.0, slowest_hz=7.0):
+    def ringing_s(self, newtons=5.0, slowest_hz=4.0):
         """From the first to the last moment at which the force oscillates by more than this."""
         spectrum = np.fft.rfft(np.vstack([self.force, self.force[::-1]]), axis=0)
         hertz = np.fft.rfftfreq(2 * len(self.time), self.time[1] - self.time[0])
@@ -79,3 +79,43 @@ class Witness:
         return Truth(
             header[:, 0], np.degrees(angle), np.degrees(speed), force, heat, header[:, 1] > 0
         )
+
+
+def breaches(profile, truth):
+    """Where the truth went past the profile's limits."""
+    return [
+        f"true {what} reached {share:.2f} of its limit"
+        for what, share in shares(profile, truth).items()
+        if share > 1
+    ]
+
+
+def shares(profile, truth):
+    """The worst of each quantity, as a share of its limit.
+
+    A joint may pass its range by `margin_deg`, since the fault can trip only once it has left it.
+    """
+    joints, limits = list(profile.joints.values()), profile.safety.limits
+    low, high, margin, speed = np.array(
+        [(j.min_angle_deg, j.max_angle_deg, j.margin_deg, j.max_speed_deg_s) for j in joints]
+    ).T
+    found = {
+        "angle": np.max(np.abs(truth.angle - (low + high) / 2) / ((high - low) / 2 + margin)),
+        "speed": np.max(np.abs(truth.speed) / speed),
+    }
+    for name, limit in limits.items():
+        if limit.unit == "degC":
+            found["temperature"] = truth.temperature.max() / limit.max
+        else:
+            lever = 0.146 * profile.wearer.height_m if name.startswith("torque") else 1.0
+            found["force"] = np.abs(truth.force).max() * lever / limit.max
+    return found
+
+
+def worst(truth):
+    """In N, °/s and °C."""
+    return {
+        "force": np.abs(truth.force).max(),
+        "speed": np.abs(truth.speed).max(),
+        "temperature": truth.temperature.max(initial=0),
+    }

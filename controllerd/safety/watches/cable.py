@@ -27,7 +27,7 @@ NOTICEABLE, LIGHT = 0.01, 0.04
 GEOMETRY_ERROR = 0.08
 HURRY = 3.0
 """The safe state pays out this much faster while the suit is stretched."""
-PROOF_S = 0.5
+PROOF_S, SMOOTH_S = 0.5, 0.005
 LIMP_MVC, LIMP_S, CARRIED = 0.01, 0.5, 0.6
 CREEP_RAD, CREEP_RAD_S = math.radians(10), math.radians(25)
 """A limp arm that rises this far, and never faster than this, is being pulled."""
@@ -144,6 +144,8 @@ def _creeps(
 ) -> bool:
     arm = arms[0]
     arm.speed += period / 0.1 * (velocity[0] - arm.speed)
+    if not np.isfinite(arm.speed):
+        arm.speed = 0.0
     is_limp = is_judged and emg_ok[0] > 0 and envelope.max() < LIMP_MVC
     is_unexplained = is_limp and interaction[0] < CARRIED * weight[0]
     arm.limp_s = arm.limp_s + period if is_unexplained and arm.speed < CREEP_RAD_S else 0.0
@@ -166,12 +168,19 @@ def _review(
     cable.wound += speed * dt
     if not np.isfinite(cable.tension):
         cable.tension = tension[0]
-    cable.tension += min(1.0, dt / 0.005) * (tension[0] - cable.tension)
+    drop = cable.tension - tension[0]
+    cable.tension -= min(1.0, dt / SMOOTH_S) * drop
     room = -travel(cable.half_width, cable.anchor, angle[0])
-    stretch = cable.stretch = cable.wound - room
+    stretch = cable.wound - room
+    if not np.isfinite(cable.stretch):
+        cable.stretch = stretch
+    slackening = cable.stretch - stretch
+    cable.stretch += min(1.0, dt / SMOOTH_S) * (stretch - cable.stretch)
     if not is_on:
         _rest(cable, stretch, room)
         return FINE
+    if drop > 4 * LIGHT * cable.max_tension and slackening < GIVE * cable.half_width / 20:
+        return STUCK  # tension cannot vanish while the stretch stays
     on_its_way = MAX_DELAY_S * abs(speed)
     found = _prove_signs(cable, stretch, dt)
     if found == FINE:

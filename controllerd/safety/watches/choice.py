@@ -33,10 +33,11 @@ def make_watches(
     actuators: Mapping[str, ActuatorLimits],
     mechanism: Mechanism | None,
     has_model: Callable[[], bool],
+    tell: Callable[..., None],
     rig: Rig,
     signals: Signals,
 ) -> list[Watch]:
-    """In the order in which their findings count."""
+    """In the order in which their findings count. `tell` adds an event."""
     bounds = [actuators[name].bounds for name in rig.actuators]
     kinds = {actuator.kind for actuator in actuators.values()}
     watches: list[Watch] = []
@@ -51,7 +52,7 @@ def make_watches(
     max_torque = np.array([b.high for b in bounds])
     if has_motors and not feels:
         change = MOTOR_SHARE * safety.model_error * max_torque
-        encoders = FrozenEncoder(joints, rig, signals, signals["command"], change, 3 * change)
+        encoders = FrozenEncoder(joints, rig, signals, signals["command"], change, 2.5 * change)
     elif kinds == {"duty"} and feels:
         forearm = gravity(arm_links(rig.height_m, rig.mass_kg), (0.0, math.pi / 2))[1]
         pull = FOREARM_SHARE * safety.model_error * forearm
@@ -77,7 +78,7 @@ def make_watches(
         watches.append(CableStretch(mechanism, max_tension, encoders.still_s, rig, signals))
         watches.append(LimpArm(has_model, rig, signals))
     if units.RATIO not in {b.unit for b in bounds}:  # a heated wire is far too slow to ring
-        watches.append(Oscillation(bounds, rig, signals))
+        watches.append(Oscillation(bounds, tell, rig, signals))
     return watches
 
 

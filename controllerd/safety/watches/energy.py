@@ -99,8 +99,8 @@ class Passivity(Watch):
             return wrong_sign(
                 *channels, "the force sensor", unless="a delay makes the law unstable"
             )
-        detail = "the robot moves against its motors and its force sensor; check each one's zero"
-        return Suspicion(Alarm("sensor_mismatch", detail))
+        detail = "the robot moves against its motors and its force sensor; check their signs"
+        return Suspicion(Alarm("sensor_mismatch", detail), lets_go=True)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Turns a law down, and in the end lets go, if its command keeps an oscillation going."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,16 @@ from controllerd.safety.actuators import Bounds
 from controllerd.safety.state_machine import Alarm, Motors
 from controllerd.safety.watches.base import Suspicion, Watch
 
-SLOWEST_HZ = 6.7
-"""Slower than this are the wearer's own movements and tremor."""
+SLOWEST_HZ, TREMOR_HZ = 3.5, 6.7
+"""Between these it may be the wearer's tremor, so it takes a violent swing to start with."""
 SWING_SHARE = 0.03
 """Of the largest command, from a peak to the next trough."""
 RIPPLE, UNEVEN = 0.3, 0.25
 """A share of the last swing; and how much two cycles may differ, as the EMG's noise does more."""
 FIRST_SWINGS, FIRST_S = 10, 0.3
 AGAIN_SWINGS, AGAIN_S = 3, 0.15
+VIOLENT_SWINGS, VIOLENT, VIOLENT_SLEW = 2, 8, 0.7
+"""Swings of this many `SWING_SHARE`, at this share of the slew limit, cannot wait."""
 DYING = 0.7
 """An oscillation that has shrunk to this since the last step is left to die."""
 LEAST_GAIN = 0.1
@@ -33,44 +35,52 @@ class Oscillation(Watch):
     It halves while an oscillation lasts, and is 1 again once the motors have been off.
     """
 
-    def __init__(self, bounds: Sequence[Bounds], rig: Rig, signals: Signals) -> None:
+    def __init__(
+        self, bounds: Sequence[Bounds], tell: Callable[..., None], rig: Rig, signals: Signals
+    ) -> None:
         self._names = rig.actuators
+        self._tell = tell
         self._swings = records(
             len(bounds),
             least=[SWING_SHARE * b.high for b in bounds],
+            slew=[b.slew_per_s for b in bounds],
             way=1.0,
             **dict.fromkeys(("peak", "last_peak", "since_s", "half_s", "cycle_s"), 0.0),
-            **dict.fromkeys(("count", "lasted_s", "size", "size_then", "steady"), 0.0),
+            **dict.fromkeys(("count", "lasted_s", "size", "size_then", "violent"), 0.0),
+            steady=0.0,
         )
-        self.gain = signals.add("loop_gain", units.RATIO)
-        self.gain[0] = 1.0
-        self._arguments = (rig.period_s, self._swings, signals["command"], self.gain)
-        _review(0, True, *self._arguments)  # compiles them
-        _turn_down(np.zeros(len(bounds)), *self._arguments)
+        self._gain = signals.add("loop_gain", units.RATIO)
+        self._gain[0] = 1.0
+        self._arguments = (rig.period_s, self._swings, signals["command"], self._gain)
+        _turn_down(np.zeros(len(bounds)), *self._arguments)  # compiles it
 
     def review(self, missed: int, motors: Motors) -> Suspicion | None:
         if motors is Motors.OFF:
-            self.gain[0] = 1.0
-        n = _review(missed, motors is Motors.POWERED, *self._arguments)
-        if n < 0:
+            self._gain[0] = 1.0
+        n = _review(missed, *self._arguments)
+        if n < 0 or motors is Motors.OFF:
             return None
-        hertz = 1 / self._swings[n]["cycle_s"]
-        detail = (
-            f"command.{self._names[n]} kept oscillating at {hertz:.0f} Hz; lower the gains, and "
-            "look for a loose cuff or a delay"
-        )
-        return Suspicion(Alarm("oscillation", detail), lets_go=motors is not Motors.POWERED)
+        swing = self._swings[n]
+        seen = f"command.{self._names[n]} oscillates at {1 / swing['cycle_s']:.0f} Hz"
+        advice = "lower the gains, and look for a loose cuff or a delay"
+        if motors is Motors.POWERED and self._gain[0] >= LEAST_GAIN:
+            self._gain[0] /= 4 if swing["violent"] else 2
+            problem = f"{seen}, so the law is turned down to {self._gain[0]:g}; {advice}"
+            self._tell("oscillation", problem=problem)
+            return None
+        if swing["size"] * self._gain[0] < swing["least"]:
+            return None  # what is left may be no more than the law's answer to a tremor
+        alarm = Alarm("oscillation", f"{seen}; {advice}")
+        return Suspicion(alarm, lets_go=motors is not Motors.POWERED)
 
     def restrain(self, wish: Array, motors: Motors) -> None:
-        if motors is Motors.POWERED and self.gain[0] < 1:
+        if motors is Motors.POWERED and self._gain[0] < 1:
             _turn_down(wish, *self._arguments)
 
 
 @kernel
-def _review(
-    missed: int, has_law: bool, period: float, swings: Records, command: Array, gain: Array
-) -> int:
-    """Returns the actuator whose oscillation cannot be turned down any more, or −1."""
+def _review(missed: int, period: float, swings: Records, command: Array, gain: Array) -> int:
+    """Returns an actuator whose oscillation has lasted, or −1."""
     lasting = -1
     for n in range(len(swings)):
         swing = swings[n]
@@ -78,15 +88,11 @@ def _review(
             swing.steady += period / STEADY_S * (command[n] - swing.steady)
         if _turns(swing, command[n], (1 + missed) * period, gain[0]) and _lasts(swing, gain[0]):
             lasting = n
-    if lasting < 0:
-        return -1
-    for swing in swings:
-        swing.count = swing.lasted_s = 0.0
-        swing.size_then = swing.size
-    if not has_law or gain[0] < LEAST_GAIN:
-        return lasting
-    gain[0] /= 2
-    return -1
+    if lasting >= 0:
+        for swing in swings:
+            swing.count = swing.lasted_s = 0.0
+            swing.size_then = swing.size
+    return lasting
 
 
 @kernel
@@ -95,21 +101,27 @@ def _turns(swing: Any, command: float, dt: float, gain: float) -> bool:
     swing.since_s += dt
     if swing.way * (command - swing.peak) > 0:
         swing.peak = command
+    size = abs(swing.peak - swing.last_peak)
     least = swing.least * max(gain, 0.25)
     if swing.since_s < 1 / SLOWEST_HZ:  # a ripple on a peak is not a turn
-        least = max(least, RIPPLE * abs(swing.peak - swing.last_peak))
+        least = max(least, RIPPLE * size)
     if swing.way * (swing.peak - command) < least:
         return False
+
     cycle_s = swing.half_s + swing.since_s
     is_even = abs(cycle_s - swing.cycle_s) <= UNEVEN * cycle_s
-    if is_even and cycle_s < 1 / SLOWEST_HZ:
+    swing.violent = size > max(VIOLENT * swing.least, VIOLENT_SLEW * swing.slew * swing.since_s)
+    slowest_hz = SLOWEST_HZ if swing.violent or gain < 1 else TREMOR_HZ
+    if is_even and cycle_s < 1 / slowest_hz:
         swing.count += 1
         swing.lasted_s += swing.since_s
     else:
         swing.count = swing.lasted_s = 0.0
-    swing.size = abs(swing.peak - swing.last_peak) / gain  # as the law asked for it
-    swing.last_peak, swing.peak = swing.peak, command
-    swing.half_s, swing.cycle_s = swing.since_s, cycle_s
+    swing.size = size / gain  # as the law asked for it
+    swing.last_peak = swing.peak
+    swing.peak = command
+    swing.half_s = swing.since_s
+    swing.cycle_s = cycle_s
     swing.since_s = 0.0
     swing.way = -swing.way
     return True
@@ -117,6 +129,8 @@ def _turns(swing: Any, command: float, dt: float, gain: float) -> bool:
 
 @kernel
 def _lasts(swing: Any, gain: float) -> bool:
+    if swing.violent and swing.count >= VIOLENT_SWINGS:
+        return True
     if gain == 1:
         return swing.count >= FIRST_SWINGS and swing.lasted_s >= FIRST_S
     if swing.count < AGAIN_SWINGS or swing.lasted_s < AGAIN_S:
@@ -133,4 +147,5 @@ def _turn_down(wish: Array, period: float, swings: Records, command: Array, gain
     for n in range(len(swings)):
         swing = swings[n]
         wish[n] = swing.steady + gain[0] * (wish[n] - swing.steady)
+        # It follows the limited command, so it cannot wind up, but at the pace of the wish.
         swing.steady += period / STEADY_S * (command[n] - swing.steady) / gain[0]

@@ -24,7 +24,7 @@ SMOOTH_S = 0.05
 GAIN_ERROR = 0.25
 """Of the motor's torque constant and the force sensor's lever, together."""
 # Shares of the motor's largest torque.
-MARGIN, CREEP_MARGIN, CREEP_PER_S = 0.025, 0.006, 0.002
+MARGIN, CALM_MARGIN, CREEP_MARGIN, CREEP_PER_S = 0.025, 0.01, 0.006, 0.002
 LEAST_FRICTION, UNKNOWN_FRICTION, DRAG_AT_TOP_SPEED = 0.015, 0.04, 0.08
 UNPROVEN_STOP = 0.5
 """Until the signs are proven, an end stop explains no more than this."""
@@ -203,8 +203,8 @@ def _review(
         now.settling = SETTLING_S if dt > MAX_DELAY_S / 2 else now.settling - period
 
         least, most = _motor_torque(now, commands[j], period)
-        mismatch[j] = _weigh_signs(joint, now, least, most, signs[j], dt)
         is_calm = now.settling <= 0 and (is_resting or still_s[j] >= STILL_S)
+        mismatch[j] = _weigh_signs(joint, now, least, most, signs[j], is_calm, dt)
         rising = _creep(joint, now, least, most, ceilings[2 * j], 1.0, is_calm, dt)
         falling = _creep(joint, now, least, most, ceilings[2 * j + 1], -1.0, is_calm, dt)
         if rising or falling or (now.settling <= 0 and mismatch[j] > 1):
@@ -249,10 +249,10 @@ def _motor_torque(now: Any, commands: Array, period: float) -> tuple[float, floa
 
 @kernel
 def _weigh_signs(
-    joint: Any, now: Any, least: float, most: float, signs: Records, dt: float
+    joint: Any, now: Any, least: float, most: float, signs: Records, calm: bool, dt: float
 ) -> float:
     """The mismatch as wired. It also keeps track of how well each reversed sign would fit."""
-    room = joint.most_friction + MARGIN * joint.max_torque + now.shaking
+    room = joint.most_friction + (CALM_MARGIN if calm else MARGIN) * joint.max_torque + now.shaking
     room += joint.model_error * (abs(now.gravity) + abs(now.viscous))
     room += joint.inertia_error * abs(now.inertial)
     room += GAIN_ERROR * abs(now.interaction) + joint.drag * abs(now.speed)
@@ -299,8 +299,9 @@ def _creep(
     doubt = joint.inertia_error * abs(now.inertial) + now.shaking
     lowest = min(way * (least - needed), way * (most - needed)) - doubt
     highest = max(way * (least - needed), way * (most - needed)) + doubt
-    # Friction has given all that it has only once the joint slides this way.
-    highest += joint.most_friction * (1 - math.tanh(way * now.speed / FRICTION_SPEED))
+    # Until the joint slides this way, its friction may yet swing from one end to the other.
+    sliding = math.tanh(max(0.0, way * now.speed) / FRICTION_SPEED)
+    highest += 2 * joint.most_friction * (1 - sliding)
     # An end stop may be taking up some of the motor's torque, or adding to it.
     lowest -= now.stop_down if way > 0 else now.stop_up
     highest += now.stop_up if way > 0 else now.stop_down
