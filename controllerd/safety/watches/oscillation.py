@@ -47,6 +47,7 @@ class Oscillation(Watch):
             way=1.0,
             **dict.fromkeys(("peak", "last_peak", "since_s", "half_s", "cycle_s"), 0.0),
             **dict.fromkeys(("count", "lasted_s", "size", "size_then", "violent"), 0.0),
+            is_slow=False,
             steady=0.0,
         )
         self._gain = signals.add("loop_gain", units.RATIO)
@@ -111,8 +112,9 @@ def _turns(swing: Any, command: float, dt: float, gain: float) -> bool:
     cycle_s = swing.half_s + swing.since_s
     is_even = abs(cycle_s - swing.cycle_s) <= UNEVEN * cycle_s
     swing.violent = size > max(VIOLENT * swing.least, VIOLENT_SLEW * swing.slew * swing.since_s)
-    slowest_hz = SLOWEST_HZ if swing.violent or gain < 1 else TREMOR_HZ
-    if is_even and cycle_s < 1 / slowest_hz:
+    if gain == 1 or swing.violent:
+        swing.is_slow = swing.violent and cycle_s > 1 / TREMOR_HZ
+    if is_even and cycle_s < 1 / (SLOWEST_HZ if swing.is_slow else TREMOR_HZ):
         swing.count += 1
         swing.lasted_s += swing.since_s
     else:

@@ -25,7 +25,9 @@ GAIN_ERROR = 0.25
 """Of the motor's torque constant and the force sensor's lever, together."""
 # Shares of the motor's largest torque.
 MARGIN, CALM_MARGIN, CREEP_MARGIN, CREEP_PER_S = 0.025, 0.01, 0.006, 0.002
-LEAST_FRICTION, UNKNOWN_FRICTION, DRAG_AT_TOP_SPEED = 0.015, 0.04, 0.08
+LEAST_FRICTION, UNKNOWN_FRICTION = 0.015, 0.04
+LEAST_DRAG, UNKNOWN_DRAG = 0.02, 0.08
+"""At the speed limit."""
 UNPROVEN_STOP = 0.5
 """Until the signs are proven, an end stop explains no more than this."""
 WAKING_S = 0.25
@@ -75,7 +77,7 @@ class TorqueBalance(Watch):
             model_error=model_error,
             dry_friction=friction,
             most_friction=(1 + 1.5 * model_error) * most_friction,
-            drag=DRAG_AT_TOP_SPEED * max_torque / top_speed,
+            drag=np.where(friction > 0, LEAST_DRAG, UNKNOWN_DRAG) * max_torque / top_speed,
             unknown_inertia=0.0 if has_inertia else most_inertia(max_torque, top_speed),
             inertia_error=model_error if has_inertia else 1.0,
         )
