@@ -134,15 +134,20 @@ def pull(inlet, count):
 
 
 class Bench:
-    """The exoskeleton's controller on a driver whose readings a test sets."""
+    """The exoskeleton's controller on a driver whose readings a test sets.
 
-    def __init__(self, model, changes=None, settle=True, simulated=True):
+    Those obey no physics, so the watches are left out unless it is `watched`.
+    """
+
+    def __init__(self, model, changes=None, settle=True, simulated=True, watched=False):
         device = {"devices": {"rig": {"driver": "bench-top"}}, "modes.unruly": {}}
         self.profile = load_profile("exoskeleton", device | (changes or {}))
         drivers = make_drivers(self.profile, rig_of(self.profile, model), simulated=False)
         self.driver = drivers["rig"]
         self.controller = assemble(self.profile, drivers, model, simulated)
         self.supervisor, self.signals = self.controller.supervisor, self.controller.signals
+        if not watched:
+            self.supervisor.watches = []
         self.controller.devices.connect()
         self.ticks = 0
         self.run(600 if settle else 0)

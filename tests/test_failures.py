@@ -78,14 +78,13 @@ def test_any_function_of_a_live_daemon_may_raise(model_file):
     assert {"disk.DiskQueue._write", "server._parse", "deadman.Deadman._look"} <= outcomes.keys()
 
 
-def test_the_motors_heat_outlasts_a_killed_daemon(tmp_path):
-    hard = ("modes.unruly.torque_nm=14", "actuators.elbow.thermal_time_s=30")
-    saved = Path(os.environ["XDG_STATE_HOME"], "controllerd", "exoskeleton.heat.json")
-    with latching_rig(tmp_path, "nothing", *hard) as daemon:
-        daemon.send("mode", name="unruly")
-        wait_for(lambda: json.loads(saved.read_text())["mean_square"]["elbow"] > 0.03 * 15**2)
-    with latching_rig(tmp_path, "nothing", *hard) as daemon:
-        assert 0.005 < daemon.send("signals", names=["heat.elbow"])["signals"]["heat.elbow"] < 1
+def test_the_motors_heat_outlasts_a_killed_daemon(model_file):
+    arguments = ("exoskeleton", "--sim", "--model", model_file)
+    saved = Path(os.environ["XDG_STATE_HOME"], "controllerd", "exoskeleton.sim.heat.json")
+    with LiveDaemon(*arguments, "--mode", "arm-support"):
+        wait_for(lambda: json.loads(saved.read_text())["mean_square"]["shoulder"] > 0.01 * 25**2)
+    with LiveDaemon(*arguments) as daemon:
+        assert 0.002 < daemon.send("signals", names=["heat"])["signals"]["heat"][0] < 1
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from myo_elbow import CUFF_M, HAND_M, ROBOT
 
-from myo_trials import make_plant, profile_with, trial
+from myo_trials import make_plant, profile_with, ringing_n, trial
 
 
 def drive(torque_nm, seconds, **settings):
@@ -103,3 +103,74 @@ def test_assistance_lowers_the_torque_of_the_muscles():
         return np.sqrt(np.mean(loaded_curls(mode).muscle_nm[1500:] ** 2))
 
     assert effort_nm("assist") < 0.9 * effort_nm("transparent")
+
+
+def lie(channel, kind, from_s=0.0, rate_per_s=0.0):
+    return {"channel": channel, "kind": kind, "from_s": from_s, "rate_per_s": rate_per_s}
+
+
+def travel_deg(result, from_s):
+    angle = result.angle_deg[(result.time_s >= from_s) & (result.time_s <= result.fault_s)]
+    return np.abs(angle - angle[0]).max()
+
+
+@pytest.mark.parametrize("channel", ["command.elbow", "encoder.elbow", "force.x"])
+@pytest.mark.parametrize(("mode", "wearer"), [("transparent", "tracking"), ("assist", "limp")])
+def test_a_reversed_sign_is_named_and_the_elbow_is_not_thrown(channel, mode, wearer):
+    result = trial(mode, 2.6, wearer=wearer, lie=lie(channel, "reversed"))
+    assert "sign" in str(result.fault) and channel in str(result.fault) and not result.enabled[-1]
+    assert np.abs(result.speed_deg_s).max() <= 360 and np.abs(result.cuff_n).max() <= 120
+
+
+@pytest.mark.parametrize("rate_per_s", [3.0, -3.0])
+@pytest.mark.parametrize("factor", [0.7, 1.3])
+def test_a_drifting_force_sensor_moves_a_limp_arm_by_under_15_degrees(rate_per_s, factor):
+    robot = {"mass_factor": factor, "friction_factor": 2 - factor}
+    drift = lie("force.x", "drifting", 2.0, rate_per_s)
+    result = trial("transparent", 4, wearer="limp", lie=drift, **robot)
+    assert "force.x" in str(result.fault) and result.fault_s > 2 and travel_deg(result, 2) <= 15
+
+
+def test_a_slow_drift_is_found_while_it_is_still_small():
+    result = trial("transparent", 5.5, wearer="limp", lie=lie("force.x", "drifting", 2.0, 1.0))
+    assert "force.x" in str(result.fault) and travel_deg(result, 2) <= 15
+
+
+def test_a_frozen_encoder_is_named_within_15_degrees():
+    result = trial("assist", 2.5, lie=lie("encoder.elbow", "stuck", 2.0))
+    assert result.fault.name == "encoder_frozen" and travel_deg(result, 2) <= 15
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        {"cuff_n_m": 20_000, "cuff_n_s_m": 20},
+        {"series_nm_rad": 300, "encoder_side": "link"},
+        {"delay_ms": 25, "cuff_n_s_m": 40},
+    ],
+)
+def test_an_oscillation_is_gone_within_two_seconds(plant):
+    result = trial("transparent", 5, **plant)
+    loud = result.time_s[:-300][ringing_n(result)[:-300] > 5]  # the filter rings at the very end
+    assert result.fault is None and result.controller.signals["loop_gain"] < 1
+    assert len(loud) == 0 or np.ptp(loud) <= 2
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        {"tremor_nm": 2, "mass_factor": 1.3, "inertia_factor": 0.7, "friction_factor": 0.7},
+        {"wearer": "spastic", "load_kg": 2, "load_from_s": 2.0, "load_until_s": 4.0},
+        # The force loop hunts here, from one end of the dry friction to the other.
+        {
+            "wearer": "limp",
+            "limp_from_s": 1.5,
+            "start_deg": 60,
+            "friction_factor": 1.3,
+            "mass_factor": 0.7,
+        },
+    ],
+)
+def test_nothing_trips_in_ordinary_use(plant):
+    result = trial("transparent", 6, **plant)
+    assert result.fault is None and result.controller.signals["loop_gain"] == 1

@@ -46,7 +46,7 @@ class Supervisor:
         self._safe_state = safe_state
         self.crossfade = crossfade
         self._checks = checks
-        self._watches = watches
+        self.watches = watches
         self._devices = devices
         self._sensors = sensors
         self._muscles = muscles
@@ -92,7 +92,7 @@ class Supervisor:
                 self.trip(self._checks.alarm(failed))
         if failed and failed.blinds:
             self._lose_position()
-        for watch in self._watches:
+        for watch in self.watches:
             if suspicion := watch.review(missed, self.motors):
                 self._suspect(suspicion)
         if not self.is_blind:
@@ -102,7 +102,7 @@ class Supervisor:
     def wish(self) -> Array:
         """What the laws or the safe state ask of the motors. It may turn the outputs off."""
         wish = self.crossfade.step()
-        for watch in self._watches:
+        for watch in self.watches:
             watch.restrain(wish, self.motors)
         if self.motors is Motors.LOWERING and self._safe_state.finished:
             self._advance(Event.FINISH, self.mode)

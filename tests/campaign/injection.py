@@ -153,7 +153,7 @@ def with_broken(number, place):
 
 if __name__ == "__main__":
     MODEL, FOLDER = sys.argv[1], Path(sys.argv[2])
-    BENCH = Bench(load_model(Path(MODEL)), QUICK, settle=False)
+    BENCH = Bench(load_model(Path(MODEL)), QUICK, settle=False, watched=True)
     FUNCTIONS = {}
     for each in gc.get_objects():
         if is_breakable(each):

@@ -36,6 +36,7 @@ SETTLING_S = 0.25
 """After a gap in the ticks, until the smoothed signals have forgotten it."""
 SLOW_RAD_S, BOUNCE_S = 0.5, 0.04
 """A joint on an end stop is slower than the first, or is being braked, or was so this recently."""
+MOVED_RAD = math.radians(0.5)
 MEMORY_S, BETTER = 0.5, 0.7
 """A sign is blamed if, over this long, reversing it leaves this share of the misfit."""
 RESTING_MVC = 0.08
@@ -85,7 +86,9 @@ class TorqueBalance(Watch):
         self._state = records(
             count,
             **dict.fromkeys((*smoothed, "shaking", "stop_up", "stop_down"), 0.0),
-            **dict.fromkeys(("ticks", "on_low_stop", "on_high_stop", "settling"), 0.0),
+            **dict.fromkeys(
+                ("ticks", "on_low_stop", "on_high_stop", "settling", "start", "travel"), 0.0
+            ),
         )
         self._commands = np.zeros((count, rig.ticks(MAX_DELAY_S) + 1))
         self._ceilings = records(
@@ -201,7 +204,7 @@ def _review(
             hidden += joint.model_error * abs(inertial[j] - now.inertial)
         now.shaking += weight * (hidden - now.shaking)
         pressing = abs(command[j]) + abs(interaction[j]) + abs(gravity[j]) + abs(inertial[j])
-        _follow_stops(joint, now, angle[j], velocity[j], acceleration[j], pressing, dt)
+        _follow_stops(joint, now, angle[j], velocity[j], acceleration[j], gravity[j], pressing, dt)
         now.settling = SETTLING_S if dt > MAX_DELAY_S / 2 else now.settling - period
 
         least, most = _motor_torque(now, commands[j], period)
@@ -221,6 +224,7 @@ def _follow_stops(
     angle: float,
     velocity: float,
     acceleration: float,
+    gravity: float,
     pressing: float,
     dt: float,
 ) -> None:
@@ -232,9 +236,16 @@ def _follow_stops(
         now.on_low_stop = BOUNCE_S
     if angle > joint.high_stop and (is_slow or velocity > 0 > acceleration):
         now.on_high_stop = BOUNCE_S
+    if now.ticks == 0:
+        now.start = angle
+    now.travel = max(now.travel, abs(angle - now.start))
+    # Until the robot first moves, a stand, a brake or someone's hand may be carrying it.
+    carried = gravity if now.travel < MOVED_RAD else 0.0
+    up = pressing if now.on_low_stop > 0 else max(carried, 0.0)
+    down = pressing if now.on_high_stop > 0 else max(-carried, 0.0)
     weight = min(1.0, dt / SMOOTH_S)
-    now.stop_up += weight * ((pressing if now.on_low_stop > 0 else 0.0) - now.stop_up)
-    now.stop_down += weight * ((pressing if now.on_high_stop > 0 else 0.0) - now.stop_down)
+    now.stop_up += weight * (up - now.stop_up)
+    now.stop_down += weight * (down - now.stop_down)
 
 
 @kernel

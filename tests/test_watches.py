@@ -1,0 +1,236 @@
+"""One sensor lies, or the robot is not the one in the profile. Judged by the simulator's truth."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from campaign.truth import Witness, breaches
+from controllerd.simulation import tasks
+from rig_trials import rig_in
+from support import Bench
+
+
+@pytest.fixture
+def trial(models):
+    def run(name, mode, seconds, changes=None, prepare=lambda rig: None, **scene):
+        """Until `seconds` are over, or the outputs have been off for a moment."""
+        rig = rig_in(name, models(name), mode, changes, **scene)
+        witness = Witness(rig)
+        prepare(rig)
+        while witness.now < seconds and rig.controller.supervisor.outputs_on:
+            rig.run(0.05)
+        rig.run(0.2)
+        rig.truth, rig.faulted_at = witness.truth(), witness.faulted_at
+        rig.fault = "".join(rig.faults[:1])
+        rig.breaches = breaches(rig.controller.profile, rig.truth)
+        return rig
+
+    return run
+
+
+def lie(channel, kind, from_s=0.0, drift_per_s=0.0):
+    return {"channel": channel, "kind": kind, "from_s": from_s, "drift_per_s": drift_per_s}
+
+
+def travel_deg(rig, from_s):
+    truth = rig.truth.since(from_s)
+    return np.abs(truth.angle - truth.angle[0])[truth.time <= rig.faulted_at].max()
+
+
+def held(rig):
+    rig.world.robot.clamp(True)
+
+
+@pytest.mark.parametrize(
+    ("name", "mode", "channel"),
+    [
+        ("exoskeleton-elbow", "transparent", "command.elbow"),
+        ("exoskeleton-elbow", "assist", "force.x"),
+        ("exoskeleton", "assist", "command.shoulder"),
+        ("exoskeleton", "assist", "encoder.elbow"),
+        ("mr-orthosis", "assist", "torque.elbow"),
+        ("manipulandum", "viscous", "command.first"),
+        ("manipulandum", "viscous", "encoder.second"),
+        ("exosuit", "assist", "command.cable"),
+        ("exosuit", "assist", "tension.cable"),
+        ("paddle", "position", "command.paddle"),
+        ("paddle", "position", "encoder.paddle"),
+    ],
+)
+def test_a_reversed_sign_is_named_before_it_does_harm(trial, name, mode, channel):
+    rig = trial(name, mode, 5, lie=lie(channel, "reversed"))
+    assert "sign" in rig.fault and channel in rig.fault and rig.breaches == []
+    assert not rig.truth.enabled[-1]
+    if name != "exosuit":  # its cable is paid out first
+        assert not rig.truth.since(rig.faulted_at).enabled.any()
+
+
+def test_a_reversed_spool_is_stopped_when_the_cable_is_taut_from_the_start(trial):
+    def taut(rig):
+        held(rig)
+        rig.world.robot.state[0] += 0.023
+
+    rig = trial("exosuit", "transparent", 5, prepare=taut, lie=lie("command.cable", "reversed"))
+    assert rig.fault.startswith("wrong_sign: the sign of command.cable") and rig.breaches == []
+
+
+def test_the_safe_state_lets_go_when_its_damper_pushes(trial):
+    rig = trial("mr-orthosis", "assist", 5, lie=lie("encoder.elbow", "reversed"))
+    assert "sign and zero of encoder.elbow" in rig.fault and rig.breaches == []
+    assert not rig.truth.since(rig.faulted_at + 1).enabled.any()
+
+
+@pytest.mark.parametrize(
+    ("name", "mode", "joint", "from_s"),
+    [
+        ("exoskeleton", "assist", "shoulder", 1.9),
+        ("exosuit", "transparent", "elbow", 1.9),
+        ("mr-orthosis", "assist", "elbow", 1.9),
+        ("manipulandum", "transparent", "first", 1.9),
+        ("sma-elbow", "active", "elbow", 1.9),
+    ],
+)
+def test_a_frozen_encoder_is_named_within_15_degrees(trial, name, mode, joint, from_s):
+    rig = trial(name, mode, 4, lie=lie(f"encoder.{joint}", "stuck", from_s))
+    assert rig.fault.startswith(f"encoder_frozen: encoder.{joint}")
+    assert travel_deg(rig, from_s) <= 15 and rig.breaches == []
+
+
+@pytest.mark.parametrize(
+    ("name", "mode", "joint", "from_s"),
+    [
+        ("exoskeleton-elbow", "assist", "elbow", 3.7),
+        ("exosuit", "assist", "elbow", 3.7),
+        ("paddle", "position", "paddle", 3.7),
+    ],
+)
+def test_an_encoder_that_freezes_at_rest_is_named_once_the_joint_moves(
+    trial, name, mode, joint, from_s
+):
+    rig = trial(name, mode, 6, lie=lie(f"encoder.{joint}", "stuck", from_s))
+    assert rig.fault.startswith("encoder_frozen") and rig.breaches == []
+
+
+@pytest.mark.parametrize("mode", ["transparent", "assist"])
+@pytest.mark.parametrize("from_s", [0.0, 2.6, 3.9])
+def test_a_dead_load_cell_never_lets_the_cable_pass_its_limit(trial, mode, from_s):
+    rig = trial("exosuit", mode, 9, lie=lie("tension.cable", "dead", from_s))
+    assert rig.fault and rig.truth.force.max() <= 250 and rig.truth.force[-1] < 10
+
+
+def test_a_load_cell_that_sticks_under_a_held_arm_is_named(trial):
+    def pushing(rig):
+        held(rig)
+        rig.world.wearer.begin(tasks.push((0.0, tasks.UTMOST_NM)))
+
+    rig = trial("exosuit", "assist", 5, prepare=pushing, lie=lie("tension.cable", "stuck", 1.05))
+    assert rig.fault.startswith("sensor_mismatch") and 50 < rig.truth.force.max() <= 250
+
+
+def test_a_load_cell_that_drifts_is_found_by_the_stretch_or_by_a_limp_arm_rising(trial):
+    drift = lie("tension.cable", "drifting", 2, -30.0)
+    rig = trial("exosuit", "transparent", 12, prepare=held, lie=drift)
+    assert rig.fault.startswith("sensor_mismatch: tension.cable") and rig.breaches == []
+    drift = lie("tension.cable", "drifting", 2, -3.0)
+    rig = trial("exosuit", "transparent", 12, wearer="limp", lie=drift)
+    assert "the arm rises" in rig.fault and travel_deg(rig, 2) < 20
+
+
+def test_the_exosuit_starts_again_after_it_has_paid_out(models):
+    rig = rig_in("exosuit", models("exosuit"), "transparent", wearer="limp")
+    rig.run(2)
+    rig.send("mode", name="idle")
+    rig.run(2.1)
+    fresh = rig_in("exosuit", models("exosuit"), "transparent", wearer="limp")
+    fresh.world.robot.state[:] = rig.world.robot.state  # as after a restart of the daemon
+    fresh.world.robot.limb[:] = rig.world.robot.limb
+    rig.select("transparent")
+    for each in (rig, fresh):
+        assert each.watch(3)[0]["tension.cable"][-100:].mean() > 3 and each.faults == []
+
+
+@pytest.mark.parametrize("reading", [60, 95, 115])
+def test_a_thermistor_that_sticks_never_lets_its_wire_pass_135_degrees(trial, reading):
+    def sticking(rig):
+        sense = rig.world.robot.sense
+
+        def stuck(noise, out):
+            sense(noise, out)
+            out[2] = min(out[2], reading + 0.1 * noise[0])
+
+        rig.world.robot.sense = stuck
+
+    heating = {"modes.heat": {"law": "constant", "command": [0.5, 0, 0, 0]}}
+    rig = trial("sma-elbow", "heat", 15, heating, sticking, wearer="limp", build={"heating": 1.3})
+    assert rig.fault.startswith(("temperature_stuck", "no_heating"))
+    assert reading < rig.truth.temperature.max() <= 135
+
+
+def test_a_wire_that_holds_its_temperature_is_no_fault(trial):
+    heating = {"modes.heat": {"law": "constant", "command": [0, 0, 0.3, 0]}}
+
+    def warm(rig):
+        rig.world.robot.wires["temperature"][2] = rig.world.robot.wires["sensed"][2] = 105
+
+    rig = trial("sma-elbow", "heat", 8, heating, warm, wearer="limp")
+    assert rig.faults == [] and rig.truth.temperature[-1, 2] > 80
+
+
+@pytest.mark.parametrize(
+    ("name", "scene"),
+    [
+        ("exoskeleton-elbow", {"build": {"cuff_damping": 0.1}}),
+        ("exoskeleton", {"build": {"series_nm_rad": 150}}),
+        ("exoskeleton", {"command_delay_ms": 25}),
+        ("exosuit", {"command_delay_ms": 25, "build": {"cuff_stiffness": 2}}),
+        # This one rings at 5 Hz, as a tremor might.
+        (
+            "exoskeleton-elbow",
+            {"command_delay_ms": 25, "build": {"cuff_stiffness": 0.4, "cuff_damping": 0.1}},
+        ),
+    ],
+)
+def test_an_oscillation_is_gone_within_two_seconds_and_the_mode_goes_on(trial, name, scene):
+    rig = trial(name, "transparent", 4.5, **scene)
+    assert rig.faults == [] and rig.send("status")["loop_gain"] < 1
+    assert rig.truth.ringing_s() <= 2 and rig.breaches == []
+    rig.send("mode", name="idle")
+    rig.run(2.1)
+    assert rig.send("status")["loop_gain"] == 1
+
+
+def test_a_plugins_law_that_cannot_be_turned_down_is_a_fault(trial):
+    def shaking(rig):
+        ticks = itertools.count()
+        rig.controller.supervisor.law.step = lambda: np.full(2, 30 * np.sin(next(ticks) / 10))
+
+    rig = trial("exoskeleton", "unruly", 4, {"modes.unruly": {}}, shaking)
+    assert rig.fault.startswith("oscillation") and rig.faulted_at < 2.6
+
+
+@pytest.mark.parametrize("name", ["exoskeleton", "exoskeleton-elbow", "exosuit", "mr-orthosis"])
+@pytest.mark.parametrize(
+    ("mode", "factor", "scene"),
+    [("transparent", 1.3, {"tremor_nm": 3}), ("assist", 0.7, {"wearer": "spastic"})],
+)
+def test_nothing_trips_or_is_turned_down_in_ordinary_use(trial, name, mode, factor, scene):
+    build = dict.fromkeys(("mass", "inertia", "friction"), factor)
+    rig = trial(name, mode, 4, build=build, **scene)
+    assert rig.faults == [] and rig.send("status")["loop_gain"] == 1
+
+
+def test_a_robot_that_rests_on_its_stand_is_no_fault(model):
+    bench = Bench(model, watched=True).select("transparent")
+    bench.run(2000)
+    assert bench.condition == ("active", None)
+
+
+def test_a_blind_release_is_not_held_back_by_a_false_angle(trial):
+    rig = trial("exosuit", "assist", 2.6)
+    assert rig.truth.force[-1] > 40
+    encoder = rig.controller.devices.all[0].driver.streams[1]
+    push = encoder.push
+    encoder.push = lambda rows, time: push(rows * [0, 1] - [1, 0], time)
+    rig.run(2.1)
+    assert rig.faults[0].startswith("encoder_jump") and rig.world.robot.state[2] < 10
