@@ -1,11 +1,13 @@
 """The EMG side of a model: rest and MVC levels, ECG removal and drift."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from controllerd.calibration.recording import Recording
+from controllerd.calibration.screening import trusted, with_verdicts
 from controllerd.compiled import Array
 from controllerd.dsp.chain import Chain
 from controllerd.dsp.ecg import fit_taps
@@ -29,32 +31,46 @@ class Electrodes:
 
     def calibrate(self, trials: Sequence[Recording]) -> Processing:
         """Levels from their own recordings, or else from the trials' extremes."""
-        unscaled = [Muscle(name=source.name, file=source.file) for source in self.muscles]
         if self.chain is None:
-            return Processing(chain=None, muscles=unscaled)
-        plain = self.chain.model_copy(update={"boost": False, "levels": "peak"})
-        volts = Processing(chain=plain, muscles=unscaled, ecg=self._ecg())
+            return self._unscaled()
+        volts = self._unscaled()
+        own, trials = self.screened(trials)
 
         def levels(*recordings: Recording) -> Array:
-            return np.vstack([settled(volts, recording) for recording in recordings])
+            """NaN where a channel is not trusted."""
+            return np.vstack([trusted(settled(volts, each), each) for each in recordings])
 
-        active = levels(*trials, self.mvc) if self.mvc else levels(*trials)
-        rest = (
-            levels(self.rest).mean(axis=0)
-            if self.rest
-            else np.percentile(active, QUIET_PERCENTILE, axis=0)
-        )
-        full = (
-            _best_mean(levels(self.mvc), round(MEAN_MVC_S * self.mvc.rate_hz))
-            if self.mvc and self.chain.levels == "mean"
-            else active.max(axis=0)
-        )
+        active = levels(*trials, own.mvc) if own.mvc else levels(*trials)
+        if own.rest:
+            rest = np.nanmean(levels(own.rest), axis=0)
+        else:
+            rest = np.nanpercentile(active, QUIET_PERCENTILE, axis=0)
+        if own.mvc and self.chain.levels == "mean":
+            full = _best_mean(np.nan_to_num(levels(own.mvc)), round(MEAN_MVC_S * own.mvc.rate_hz))
+        else:
+            full = np.nanmax(active, axis=0)
         muscles = []
-        for muscle, low, high in zip(unscaled, rest, full, strict=True):
+        for muscle, low, high in zip(volts.muscles, rest, full, strict=True):
             if not high > low + 1e-6 * full.max():
                 raise BadInput(f"{muscle.name!r} never rises above rest; leave that channel out")
             muscles.append(muscle.model_copy(update={"rest": float(low), "mvc": float(high)}))
         return Processing(chain=self.chain, muscles=muscles, ecg=volts.ecg)
+
+    def screened(self, trials: Sequence[Recording]) -> tuple[Self, list[Recording]]:
+        """These electrodes and the trials, with the loop's verdicts on every recording."""
+        recordings = [each for each in (*trials, self.rest, self.mvc) if each]
+        if all(each.judged for each in recordings):
+            return self, list(trials)
+        volts = self._unscaled()
+        peaks = np.max([settled(volts, each).max(axis=0) for each in recordings], axis=0)
+        rest, mvc = (each and with_verdicts(each, volts, peaks) for each in (self.rest, self.mvc))
+        return replace(self, rest=rest, mvc=mvc), [with_verdicts(t, volts, peaks) for t in trials]
+
+    def _unscaled(self) -> Processing:
+        """Its envelopes are in the chain's own unit."""
+        muscles = [Muscle(name=source.name, file=source.file) for source in self.muscles]
+        plain = self.chain and self.chain.model_copy(update={"boost": False, "levels": "peak"})
+        return Processing(chain=plain, muscles=muscles, ecg=self._ecg())
 
     def _ecg(self) -> Ecg | None:
         if self.ecg is None or self.chain is None:

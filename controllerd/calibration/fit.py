@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from controllerd.calibration.electrodes import Electrodes, settled
 from controllerd.calibration.predict import evaluate, run
 from controllerd.calibration.recording import Recording
 from controllerd.calibration.sanity import examine
+from controllerd.calibration.screening import bad_emg
 from controllerd.compiled import Array
 from controllerd.dsp.levels import Drift
 from controllerd.errors import BadInput
@@ -58,9 +59,10 @@ class Calibration:
 
     def run(self, trials: Sequence[Recording]) -> Model:
         """Fit on all the trials, and attach scores from fits that did not see what they score."""
-        model = self.fit(trials)
+        screened, trials = self._screened(trials)
+        model = screened.fit(trials)
         try:
-            return model.model_copy(update={"scores": self.cross_validate(trials)})
+            return model.model_copy(update={"scores": screened.cross_validate(trials)})
         except BadInput as error:
             warnings.warn(f"the model is not cross-validated; in one fold, {error}", stacklevel=2)
             return model
@@ -70,7 +72,8 @@ class Calibration:
         options = validated(kind.Options, dict(self.options), f"the options of {self.kind}")
         if kind.uses_angles == "always" and not self.angles:
             raise BadInput(f"a {self.kind} model needs joint angles; add --angle COLS")
-        processing = self.electrodes.calibrate(trials)
+        electrodes, trials = self.electrodes.screened(trials)
+        processing = electrodes.calibrate(trials)
         examples = self.examples(processing, trials)
         self._check(examples)
         if self.drift or (self.drift is None and kind.tracks_drift):
@@ -94,16 +97,22 @@ class Calibration:
         fitted = {"kind": self.kind, "parameters": kind.fit(problem).model_dump()}
         channels = {"angles": angles, "torques": list(self.torques), "reference": self.reference}
         model = validated(Model, dict(processing) | fitted | channels)
-        return model.model_copy(update={"findings": examine(model, problem, trials)})
+        findings = examine(model, problem, trials)
+        findings += bad_emg(model, [*trials, electrodes.rest, electrodes.mvc], findings)
+        return model.model_copy(update={"findings": findings})
 
     def levels(self) -> Model:
         """A model with only rest and MVC levels."""
-        processing = dict(self.electrodes.calibrate([]))
-        return validated(Model, processing | {"kind": LEVELS, "torques": [], "parameters": {}})
+        electrodes, _ = self.electrodes.screened([])
+        processing = electrodes.calibrate([])
+        findings = bad_emg(processing, [electrodes.rest, electrodes.mvc], [])
+        rest = {"kind": LEVELS, "torques": [], "parameters": {}, "findings": findings}
+        return validated(Model, dict(processing) | rest)
 
     def cross_validate(self, trials: Sequence[Recording]) -> dict[str, Any]:
+        screened, trials = self._screened(trials)
         method, splits = folds(trials)
-        fitted = [(self.fit(seen), unseen) for seen, unseen in splits]
+        fitted = [(screened.fit(seen), unseen) for seen, unseen in splits]
         with warnings.catch_warnings(action="ignore"):  # of a fold's narrower range
             scores = [
                 evaluate(model, replace(trial, angles=trial.angles[:, : len(model.angles)]))
@@ -123,6 +132,11 @@ class Calibration:
             envelopes, angles, torques = map(np.ascontiguousarray, thinned)
             examples.append(Example(envelopes, angles, torques, trial.rate_hz / stride))
         return examples
+
+    def _screened(self, trials: Sequence[Recording]) -> tuple[Self, list[Recording]]:
+        """Once for all the folds."""
+        electrodes, trials = self.electrodes.screened(trials)
+        return replace(self, electrodes=electrodes), trials
 
     def _angle_error(self) -> Callable[[Example, Array], Array] | None:
         if not (self.reference and self.reference.fit_angle):

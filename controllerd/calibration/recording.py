@@ -10,6 +10,8 @@ import numpy as np
 
 from controllerd.analysis.reference import recorded_torque
 from controllerd.compiled import Array
+from controllerd.dsp.rate import is_far
+from controllerd.dsp.verdicts import Judged
 from controllerd.errors import BadInput
 from controllerd.files import xdf
 from controllerd.files.numbers import Block
@@ -46,10 +48,13 @@ class Recording:
     torques: Array
     """NaN where it was not measured."""
     simulated: bool = False
+    judged: Judged | None = None
+    """The loop's verdicts on the EMG, once `screened` has found them."""
 
     def part(self, rows: slice) -> Self:
         arrays = {key: getattr(self, key)[rows] for key in ("time", "emg", "angles", "torques")}
-        return replace(self, **arrays)
+        judged = self.judged and Judged(self.judged.verdicts[rows], self.judged.artefacts[rows])
+        return replace(self, **arrays, judged=judged)
 
 
 def sources(trial: Trial, columns: str | None, groups: Sequence[str] = ()) -> list[Source]:
@@ -109,7 +114,15 @@ def read_recording(
     angles: Sequence[Source] = (),
     torques: Sequence[Source] | Reference = (),
 ) -> Recording:
-    emg = sampled(find(trial, electrodes, EMG_GROUPS[emg_unit]), emg_unit, trial.rate_hz)
+    columns = find(trial, electrodes, EMG_GROUPS[emg_unit])
+    emg = sampled(columns, emg_unit, trial.rate_hz)
+    stated_hz = columns[0].table.nominal_rate_hz
+    if stated_hz and is_far(emg.rate_hz, stated_hz):
+        warnings.warn(
+            f"the EMG in {trial.path} came at {emg.rate_hz:.0f} Hz, not the {stated_hz:g} Hz that "
+            "it states, and is taken as it came; check the device's rate and link",
+            stacklevel=2,
+        )
     _check_missing(trial.path, electrodes, emg)
     if emg_unit == units.RATIO:
         for electrode, values in zip(electrodes, emg.values.T, strict=True):

@@ -48,7 +48,7 @@ def examine(
                 yield Finding("ok", f"device {device.name}", "connected")
             except Failure as error:
                 yield Finding("fail", f"device {device.name}", str(error).partition(": ")[2])
-        yield from _listen(profile, devices, seconds)
+        yield from _listen(profile, model, devices, seconds)
         if loopback and profile.loopback:
             try:
                 yield measure_delay(profile.loopback, rig, devices)
@@ -56,7 +56,9 @@ def examine(
                 yield Finding("fail", "loop-back", str(error))
 
 
-def _listen(profile: Profile, devices: Devices, seconds: float) -> Iterator[Finding]:
+def _listen(
+    profile: Profile, model: Model | None, devices: Devices, seconds: float
+) -> Iterator[Finding]:
     period = 1 / profile.loop.rate_hz
     absent = [stream for device in devices.absent() for stream in device.driver.streams]
     streams = {name: stream for name, stream in devices.streams.items() if stream not in absent}
@@ -85,4 +87,4 @@ def _listen(profile: Profile, devices: Devices, seconds: float) -> Iterator[Find
         # Not the very worst: this process is not real-time, and its own hiccups are no evidence.
         age = sorted(ages[name])[int(0.99 * len(ages[name]))]
         rows = stream.rows(starts[name], stream.written)
-        yield from check_stream(profile, name, stream, rows, seconds, age)
+        yield from check_stream(profile, name, stream, rows, seconds, age, model)

@@ -7,18 +7,29 @@ import numpy as np
 from scipy import signal
 
 from controllerd.analysis.effort import rms
-from controllerd.analysis.electrodes import MAX_MAINS_SHARE, MENDS, NOTICEABLE_V, mains_share
+from controllerd.analysis.electrodes import MAX_MAINS_SHARE, NOTICEABLE_V, hum_hz, mains_share
 from controllerd.compiled import Array
 from controllerd.config.profile import Profile
 from controllerd.doctor.finding import Finding
-from controllerd.dsp.quality import GOOD, VERDICTS, judge
+from controllerd.dsp.envelope import Envelope
+from controllerd.dsp.quality import GOOD, MENDS, VERDICTS
+from controllerd.dsp.rate import is_far
+from controllerd.dsp.verdicts import judged_whole
+from controllerd.errors import BadInput
 from controllerd.hal import Channel, Stream, units
+from controllerd.myoprocessors.model import Model
 
 MAX_RATE_ERROR = 0.1
 
 
 def check_stream(
-    profile: Profile, name: str, stream: Stream, rows: Array, seconds: float, age_s: float
+    profile: Profile,
+    name: str,
+    stream: Stream,
+    rows: Array,
+    seconds: float,
+    age_s: float,
+    model: Model | None = None,
 ) -> Iterator[Finding]:
     if len(rows) < 2:
         yield Finding("fail", name, "no samples; check the device's power and settings")
@@ -28,36 +39,76 @@ def check_stream(
     limit = profile.emg.max_age_ms if only_emg else profile.safety.max_sensor_age_ms
     rate = len(rows) / seconds
     seen = f"{rate:.0f} Hz, up to {1000 * age_s:.1f} ms old"
-    if not 1000 * age_s <= limit:
+    emg = _judge_emg(profile, model, stream, rows)
+    wrong_rate = f"{seen}, not {stream.rate_hz:g} Hz; check its rate and link"
+    if emg and is_far(_stamped_rate_hz(rows), stream.rate_hz) and is_far(rate, stream.rate_hz):
+        yield Finding("fail", name, wrong_rate)
+    elif not 1000 * age_s <= limit:
         yield Finding("fail", name, f"{seen}; find the delay, or raise {key} from {limit:g}")
     elif abs(rate / stream.rate_hz - 1) > MAX_RATE_ERROR:
-        yield Finding("warn", name, f"{seen}, not {stream.rate_hz:g} Hz; check its rate and link")
+        yield Finding("warn", name, wrong_rate)
     else:
         yield Finding("ok", name, seen)
     for channel, values in zip(stream.channels, rows.T, strict=False):
-        if channel.name.startswith("emg."):
-            yield _check_emg(profile, channel, values, stream.rate_hz)
+        yield emg.get(channel.name) or _check_sensor(profile, channel, values)
+
+
+def _stamped_rate_hz(rows: Array) -> float:
+    """As the loop measures it. Unlike a count in a short listen, bursts hardly change it."""
+    span = rows[-1, -1] - rows[0, -1]
+    return (len(rows) - 1) / span if span > 0 else math.inf
+
+
+def _judge_emg(
+    profile: Profile, model: Model | None, stream: Stream, rows: Array
+) -> dict[str, Finding]:
+    """By the loop's own chain and rules, with the model's levels if it suits this stream."""
+    names = [channel.name for channel in stream.channels if channel.name.startswith("emg.")]
+    if not names:
+        return {}
+    columns = {channel.name: n for n, channel in enumerate(stream.channels)}
+    raw = stream.channels[columns[names[0]]].unit == units.VOLT
+    chain = (model and model.chain) or profile.emg.chain
+    own = [f"emg.{name}" for name in model.electrode_names] if model else []
+    suits = model and sorted(own) == sorted(names) and (model.chain is not None) == raw
+    try:
+        if model and suits and chain.levels != "live":
+            names, envelope = own, model.envelope(stream.rate_hz)
         else:
-            yield _check_sensor(profile, channel, values)
+            fixed = chain.model_copy(update={"levels": "peak"})  # there is no time to learn them
+            envelope = Envelope.uncalibrated(fixed if raw else None, stream.rate_hz, len(names))
+    except BadInput as error:
+        return {name: Finding("fail", name, str(error)) for name in names}
+
+    samples = rows[:, [columns[name] for name in names]]
+    monitors = profile.emg.quality.monitors(len(names), stream.rate_hz, raw)
+    verdicts, artefacts = judged_whole(samples, envelope, monitors, stream.rate_hz)
+    findings = {}
+    for n, name in enumerate(names):
+        if bad := verdicts[verdicts[:, n] != GOOD, n].tolist():
+            verdict = VERDICTS[max(set(bad), key=bad.count)]
+            findings[name] = Finding("fail", name, f"{verdict}; {MENDS[verdict]}")
+        elif raw:
+            findings[name] = _describe(name, samples[:, n], artefacts[:, n].sum(), stream.rate_hz)
+        else:
+            findings[name] = Finding("ok", name, f"{100 * samples[:, n].mean():.0f} % of MVC")
+    return findings
 
 
-def _check_emg(profile: Profile, channel: Channel, values: Array, rate_hz: float) -> Finding:
-    raw = channel.unit == units.VOLT
-    (monitor,) = profile.emg.quality.monitors(1, rate_hz, raw)
-    for value in values:  # by the loop's own rules
-        judge(monitor, value, 0.0 if raw else value)
-        if monitor["verdict"] != GOOD:
-            verdict = VERDICTS[int(monitor["verdict"])]
-            return Finding("fail", channel.name, f"{verdict}; {MENDS[verdict]}")
-    if not raw:
-        return Finding("ok", channel.name, f"{100 * values.mean():.0f} % of MVC")
-    hertz, power = signal.periodogram(values, rate_hz, "hann")
-    share = mains_share(hertz, power, profile.emg.chain.mains_hz)
-    size = rms(values - values.mean())
+def _describe(name: str, volts: Array, artefacts: int, rate_hz: float) -> Finding:
+    """A channel that the loop would trust, which may still be worth mending."""
+    hertz, power = signal.periodogram(volts, rate_hz, "hann")
+    mains_hz = hum_hz(hertz, power)
+    share = mains_share(hertz, power, mains_hz)
+    size = rms(volts - volts.mean())
     seen = f"{1e6 * size:.0f} µV RMS, {100 * share:.0f} % mains"
     if share > MAX_MAINS_SHARE and size > NOTICEABLE_V:
-        return Finding("warn", channel.name, f"{seen}; {MENDS['mains']}")
-    return Finding("ok", channel.name, seen)
+        return Finding("warn", name, f"{seen} at {mains_hz} Hz; {MENDS['mains']}")
+    if artefacts:
+        return Finding(
+            "warn", name, f"{seen}, artefacts blanked: {artefacts}; {MENDS['artefacts']}"
+        )
+    return Finding("ok", name, seen)
 
 
 def _check_sensor(profile: Profile, channel: Channel, values: Array) -> Finding:

@@ -41,6 +41,16 @@ def recipe(chain: Chain | None, rate_hz: float) -> Recipe:
     return Recipe(weights[None] / weights.sum(), name in ("wl", "dasdv"), squared, rooted)
 
 
+def tone_response(chain: Chain, hertz: float) -> tuple[float, int]:
+    """A gain and a power: a sine's feature is the gain times its RMS to that power."""
+    if chain.feature in SPECTRAL_MOMENTS:
+        return hertz ** SPECTRAL_MOMENTS[chain.feature], 2
+    gain = 2 * math.pi * hertz if chain.feature in ("wl", "dasdv") else 1.0
+    if chain.feature in ("rms", "dasdv", "ssi"):
+        return gain, 2 if chain.feature == "ssi" else 1
+    return gain * math.sqrt(8) / math.pi, 1
+
+
 def _spectral_rows(size: int, rate_hz: float, moment: int) -> Array:
     hertz, taper = np.fft.rfftfreq(size, 1 / rate_hz), signal.get_window("hamming", size)
     both_sides = np.where((hertz == 0) | (hertz == rate_hz / 2), 1, 2)

@@ -1,4 +1,4 @@
-"""Tells a working electrode from a dead, clipped or broken one."""
+"""Tells a working electrode from a dead, clipped, disturbed or broken one."""
 
 import math
 from typing import Any
@@ -6,10 +6,19 @@ from typing import Any
 from pydantic import Field
 
 from controllerd.compiled import Records, kernel, records
+from controllerd.dsp.blanking import MAX_BURDEN
+from controllerd.dsp.hum import HUM_BLOCKS
 from controllerd.settings import NonNegative, Positive, Settings
 
-GOOD, NON_FINITE, FLAT, SATURATED = range(4)
-VERDICTS = ("good", "non_finite", "flat", "saturated")
+GOOD, NON_FINITE, FLAT, SATURATED, ARTEFACTS, MAINS = range(6)
+VERDICTS = ("good", "non_finite", "flat", "saturated", "artefacts", "mains")
+MENDS = {
+    "non_finite": "check the sensor's radio link or cable",
+    "flat": "switch the sensor on, and check which input it is on",
+    "saturated": "press the electrode on, or check `scale` and emg.quality.clip_mv",
+    "artefacts": "stop any stimulator, press the electrode on, and check the radio link",
+    "mains": "clean the skin, and check the reference and the chain's mains_hz",
+}
 
 CLIP_WINDOW_S = 0.05
 
@@ -43,8 +52,11 @@ class Quality(Settings):
 
 
 @kernel
-def judge(monitor: Any, x: float, envelope: float) -> None:
-    """Update one channel's verdict with its next sample."""
+def judge(monitor: Any, guard: Any, x: float, envelope: float) -> None:
+    """Update one channel's verdict with its next sample, which its chain has just taken.
+
+    `guard` is what the chain noticed on the way: see `Envelope.guards`.
+    """
     if abs(x - monitor.anchor) <= monitor.flat_band:
         monitor.still_for += 1
     else:
@@ -59,6 +71,11 @@ def judge(monitor: Any, x: float, envelope: float) -> None:
     # A ready-made envelope of zero is a resting muscle, not a dead electrode.
     elif monitor.still_for >= monitor.flat_samples and (monitor.raw or x != 0):
         found = FLAT
+    # Another fault leaves a burden too, and keeps its own name while the channel recovers.
+    elif guard.burden > MAX_BURDEN and (monitor.verdict == ARTEFACTS or not monitor.recovering_for):
+        found = ARTEFACTS
+    elif guard.humming_for >= HUM_BLOCKS and envelope > 0:  # it is 0 while levels are learnt
+        found = MAINS
     else:
         found = GOOD
 

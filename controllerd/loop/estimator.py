@@ -4,13 +4,12 @@ import numpy as np
 
 from controllerd.compiled import Array, Indices, Records, kernel
 from controllerd.config.profile import EmgSection
-from controllerd.dsp.envelope import Envelope, envelop
+from controllerd.dsp.envelope import GUARDS, Envelope, envelop
 from controllerd.dsp.quality import GOOD, judge
 from controllerd.errors import MISHAPS
 from controllerd.hal import Stream, units
 from controllerd.myoprocessors.model import Model
 
-UNCALIBRATED_MVC_V = 1e-3
 BATCH = 64
 
 
@@ -37,8 +36,7 @@ class Estimator:
         if model:
             envelope = model.envelope(stream.rate_hz)
         else:
-            mvc = np.full(count, UNCALIBRATED_MVC_V if raw else 1.0)
-            envelope = Envelope(emg.chain if raw else None, stream.rate_hz, np.zeros(count), mvc)
+            envelope = Envelope.uncalibrated(emg.chain if raw else None, stream.rate_hz, count)
         self.settle_s = envelope.settle_s
         self.monitors = emg.quality.monitors(count, stream.rate_hz, raw)
         self.myoprocessor = model.myoprocessor(stream.rate_hz) if model and model.torques else None
@@ -57,6 +55,7 @@ class Estimator:
             *batch[:2],
             *envelope.arguments,
         )
+        self.guards = envelope.guards
         self.newest_time, self.all_good, self.error = -np.inf, True, ""
         self._take(0)  # compiles it
         self.update()
@@ -103,7 +102,7 @@ def _consume(
             newest[0, c] = sample[columns[c]]
         envelop(newest, *chain)
         for c in range(len(columns)):
-            judge(monitors[c], sample[columns[c]], newest[0, c])
+            judge(monitors[c], chain[GUARDS][c], sample[columns[c]], newest[0, c])
         for c in range(envelopes.shape[1]):
             envelopes[n, c] = newest[0, c]
         for a in range(len(pose)):

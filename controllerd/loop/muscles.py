@@ -9,7 +9,8 @@ import numpy as np
 from controllerd.compiled import Array, Indices, kernel
 from controllerd.config.profile import Profile
 from controllerd.dsp.chain import SETTLE_S
-from controllerd.dsp.quality import GOOD, VERDICTS
+from controllerd.dsp.quality import GOOD, MENDS, VERDICTS
+from controllerd.dsp.rate import RateCheck
 from controllerd.errors import BadInput, listed
 from controllerd.hal import Channel, Rig, Stream, units
 from controllerd.hal.signals import Signals
@@ -77,6 +78,9 @@ class Muscles:
         self._fade_step = 1 / rig.ticks(profile.safety.fade_ms / 1000)
         self._max_age = profile.emg.max_age_ms / 1000
         self._stale = True
+        self._rate = RateCheck(self.stream.rate_hz)
+        self.screens = True
+        """Whether artefacts, hum and the rate count. Only an early recording's replay says no."""
         self.good = False
         self.use(self.prepare(model))
 
@@ -159,10 +163,15 @@ class Muscles:
 
     def update(self, now: float) -> None:
         estimator, places = self.estimator, self._prepared
-        estimator.update()
+        if self.screens:
+            estimator.update()
+            self._rate.update(estimator.consumed, estimator.newest_time)
+        else:
+            estimator.guards["screened"] = False
+            estimator.update()
         age = now - estimator.newest_time
         self._stale = not age <= self._max_age
-        usable = estimator.all_good and not self._stale
+        usable = estimator.all_good and not self._stale and not self._rate.wrong
         self._trust = min(1.0, self._trust + self._fade_step) if usable else 0.0
         self.good = _share_out(
             estimator.envelopes,
@@ -188,11 +197,20 @@ class Muscles:
         """What is wrong, while `good` is false."""
         if self._stale:
             return Alarm("emg_stale", f"no EMG sample in the last {self._emg.max_age_ms:g} ms")
+        if self._rate.wrong:
+            return Alarm(
+                "emg_rate",
+                f"the EMG comes at {self._rate.measured_hz:.0f} Hz, not the "
+                f"{self._rate.stated_hz:g} Hz that it states; check the device's rate and link",
+            )
         verdicts = self.estimator.monitors["verdict"].astype(int)
         if bad := np.flatnonzero(verdicts != GOOD).tolist():
             same = [c for c in bad if verdicts[c] == verdicts[bad[0]]]
             names = listed(self._rig.muscles[self._prepared.muscles[c]] for c in same)
-            return Alarm(f"emg_{VERDICTS[verdicts[bad[0]]]}", f"check the electrodes of {names}")
+            verdict = VERDICTS[verdicts[bad[0]]]
+            # Their cause may lie elsewhere than in the electrode.
+            mend = f"; {MENDS[verdict]}" if verdict in ("artefacts", "mains") else ""
+            return Alarm(f"emg_{verdict}", f"check the electrodes of {names}{mend}")
         return Alarm("estimate_failed", self.estimator.error or "the model's output is not finite")
 
 

@@ -13,8 +13,12 @@ from controllerd.safety.state_machine import Motors
 
 
 def from_layout_1(start: Event) -> Event:
-    """There, flags beside the state told whether the motors were on."""
+    """There, flags beside the state told whether the motors were on.
+
+    And EMG was neither blanked nor checked for hum and rate, so its replay must not be.
+    """
     state: dict[str, Any] = start["state"]
+    state["muscles"]["screens"] = False
     old = state["supervisor"]
     running = old["crossfade"].pop("_incoming")
     if old["mode"] == IDLE:

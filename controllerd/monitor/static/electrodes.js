@@ -1,5 +1,5 @@
 // The tab for set-up: a verdict on each electrode, and its median frequency over time.
-import { $, element, on, rings } from "./link.js";
+import { $, element, latest, on, rings } from "./link.js";
 import { AXIS, COLOURS, legend, sized } from "./plots.js";
 
 const KEPT_S = 900;
@@ -34,6 +34,22 @@ function spectrum(decibels) {
   return canvas;
 }
 
+// What the daemon holds against a channel. It knows the model and the rate, so it has the last word.
+function objection(name) {
+  const [, cause, detail] = latest.status?.emg?.match(/^(emg_\w+): (.*)$/) ?? [];
+  if (!cause) return null;
+  const named = detail.match(/^check the electrodes of (.*?)(?: and \d+ more)?(?:; (.*))?$/);
+  if (named && !named[1].split(", ").includes(name)) return null;
+  return { cause, detail: named ? named[2] : detail };
+}
+
+function verdict(check, name) {
+  const against = objection(name);
+  const blanked = check.artefacts && check.verdict !== "bad" ? ` (${check.artefacts} blanked)` : "";
+  const text = against ? `Not trusted, ${against.cause}: ${against.detail ?? check.advice}` : check.advice + blanked;
+  return element("span", { className: `verdict ${against ? "bad" : check.verdict}` }, text);
+}
+
 on("electrodes", (checks) => {
   if (checks.length !== names.length) return;
   history[0].push((Date.now() - began) / 1000);
@@ -49,6 +65,6 @@ on("electrodes", (checks) => {
     percent(check.dropout_share),
     `${check.ratio.toFixed(1)}×`,
     spectrum(check.spectrum_db),
-    element("span", { className: `verdict ${check.verdict}` }, check.advice),
+    verdict(check, names[n]),
   ].map((content) => element("td", {}, content)))));
 });
