@@ -9,7 +9,7 @@ from scipy import signal
 import controllerd
 from controllerd.analysis.electrodes import ElectrodeCheck
 from controllerd.calibration.electrodes import Electrodes
-from controllerd.calibration.recording import Recording
+from controllerd.calibration.recording import Recording, read_recording
 from controllerd.config.profile_file import load_profile
 from controllerd.doctor.signals import check_stream
 from controllerd.dsp.chain import PRESETS, Chain
@@ -345,6 +345,17 @@ def test_calibrate_names_bad_emg_and_is_not_misled(tmp_path, spoil, told):
     spoiled_mvc, spoiled_error, said = calibrated(tmp_path, lambda t, v: v + spoil(t))
     assert told in " ".join(said.split())
     assert spoiled_mvc == pytest.approx(mvc, rel=0.01) and spoiled_error < 1.15 * error
+
+
+def test_calibrate_names_a_recording_that_came_at_half_its_rate(model, tmp_path):
+    rig, path = rig_in("exoskeleton", model, "transparent"), tmp_path / "half.xdf"
+    spoil_from_now(rig.controller.muscles.stream, FAULTS["emg_rate"])
+    rig.run(0.1)
+    rig.send("record", action="start", path=str(path))
+    rig.run(1)
+    rig.send("record", action="stop")
+    with pytest.warns(UserWarning, match="not the 2000 Hz that it states"):
+        read_recording(Trial(path), "V", model.electrodes)
 
 
 def real_recordings(data):

@@ -42,6 +42,7 @@ class Feed(threading.Thread):
         self.quality = Quality()
 
     def run(self) -> None:
+        ElectrodeCheck(100).judge(np.zeros(100), self.quality)  # compiles now, not between frames
         while not self.ending.is_set():
             inlets: dict[str, Any] = {}
             with suppress(pylsl.util.LostError, pylsl.util.TimeoutError, LookupError):
