@@ -307,7 +307,7 @@ def test_the_dashboard_names_stimulation_and_counts_pops():
     time, rest = emg(2000, 1)
     check = ElectrodeCheck(2000)
     found = check.judge((rest + 2e-3 * during(time - 0.5, 0.012))[:, 0], Quality())
-    assert (found["verdict"], found["artefacts"]) == ("untried", 1)
+    assert (found["verdict"], found["artefacts"]) == ("poor", 1)
     found = check.judge((rest + pulses(time, 30, 0.001))[:, 0], Quality())
     assert found["verdict"] == "bad" and "stimulator" in found["advice"]
 

@@ -99,6 +99,8 @@ def _verdict(found: dict[str, Any], loops: int, lost: bool, size_v: float) -> tu
         return "bad", f"Not trusted: {MENDS[VERDICTS[loops]]}"
     if found["mains_share"] > MAX_MAINS_SHARE and size_v > NOTICEABLE_V:
         return "poor", f"Mains hum: {MENDS['mains']}"
+    if count := found["artefacts"]:
+        return "poor", f"Brief artefacts, {count} blanked: {MENDS['artefacts']}"
     if found["floor_uv"] > 1e6 * MAX_FLOOR_V:
         return "poor", "Never quiet: ask them to relax; if it stays, renew the electrode"
     if found["ratio"] < MIN_RATIO:

@@ -45,8 +45,7 @@ function objection(name) {
 
 function verdict(check, name) {
   const against = objection(name);
-  const blanked = check.artefacts && check.verdict !== "bad" ? ` (${check.artefacts} blanked)` : "";
-  const text = against ? `Not trusted, ${against.cause}: ${against.detail ?? check.advice}` : check.advice + blanked;
+  const text = against ? `Not trusted, ${against.cause}: ${against.detail ?? check.advice}` : check.advice;
   return element("span", { className: `verdict ${against ? "bad" : check.verdict}` }, text);
 }
 
