@@ -22,7 +22,7 @@ from controllerd.hal import Channel, Stream
 from controllerd.myoprocessors.model import Source
 from controllerd.simulation import limb, tasks
 from rig_trials import rig_in
-from support import Bench, cli, cli_json, write_csv
+from support import cli, cli_json, write_csv
 
 RATES_HZ = (200, 1000, 2000, 4000)
 MVC_V, NOISE_V, OFFSET_V = 4e-4, 4e-6, 2e-3
@@ -219,6 +219,13 @@ def test_bursts_stalls_and_lost_packets_are_no_wrong_rate():
     assert not wrong_at(zip(20 * np.cumsum(rng.random(len(time)) > 0.03), time, strict=True))
 
 
+def at_rest(name, model):
+    rig = rig_in(name, model, "assist")
+    rig.world.wearer.begin(tasks.relax())
+    rig.run(3)
+    return rig
+
+
 def spoil_from_now(stream, change):
     """`change` takes the time since now, as a column, and the samples."""
     first, push = stream.written, type(stream).push
@@ -232,9 +239,7 @@ def spoil_from_now(stream, change):
 
 @pytest.mark.parametrize("name", ["exoskeleton", "exoskeleton-elbow", "exosuit", "mr-orthosis"])
 def test_a_pop_does_not_move_a_resting_arm(models, name):
-    rig = rig_in(name, models(name), "assist")
-    rig.world.wearer.begin(tasks.relax())
-    rig.run(3)
+    rig = at_rest(name, models(name))
     flexors = np.array([muscle.startswith(("bi", "br")) for muscle in rig.rig.muscles])
     angle, stream = rig.world.robot.limb[limb.ANGLE], rig.controller.muscles.stream
     for pop in ("square", "slow decay", "round"):
@@ -247,7 +252,7 @@ def test_a_pop_does_not_move_a_resting_arm(models, name):
 
 
 FAULTS = {
-    "emg_artefacts": lambda t, v: v / 10 + pulses(t, 30, 0.0005),
+    "emg_artefacts": lambda t, v: v + pulses(t, 30, 0.0005),
     "emg_mains": lambda t, v: v + hum(t, 60),
     "emg_rate": lambda t, v: v[:1],
 }
@@ -255,11 +260,12 @@ FAULTS = {
 
 @pytest.mark.parametrize("cause", FAULTS)
 def test_a_lasting_fault_ends_assistance_under_its_name(model, cause):
-    bench = Bench(model).select("assist")
-    spoil_from_now(bench.controller.muscles.stream, FAULTS[cause])
-    bench.run(2600 if cause == "emg_rate" else 500)
-    assert bench.condition == ("degraded", cause)
-    assert bench.controller.muscles.alarm().name == cause
+    rig = at_rest("exoskeleton", model)
+    spoil_from_now(rig.controller.muscles.stream, FAULTS[cause])
+    rig.run(2.6 if cause == "emg_rate" else 0.5)
+    status = rig.send("status")
+    assert status["state"] == "degraded"
+    assert status["fault"].startswith(cause) and status["emg"].startswith(cause)
 
 
 def test_live_estimates_equal_predict_and_replay_through_a_pop(model, tmp_path):
@@ -278,11 +284,11 @@ def test_live_estimates_equal_predict_and_replay_through_a_pop(model, tmp_path):
 
 
 def test_an_early_recording_is_replayed_without_the_screens(model):
-    bench = Bench(model).select("assist")
-    bench.controller.muscles.screens = False
-    spoil_from_now(bench.controller.muscles.stream, FAULTS["emg_mains"])
-    bench.run(500)
-    assert bench.condition == ("active", None)
+    rig = rig_in("exoskeleton", model, "transparent")
+    rig.controller.muscles.screens = False
+    spoil_from_now(rig.controller.muscles.stream, FAULTS["emg_artefacts"])
+    rig.run(0.5)
+    assert rig.controller.muscles.good and rig.controller.signals["envelope"].min() > 0.1
 
 
 def doctors_findings(volts, real_hz=2000, model=None):
