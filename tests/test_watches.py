@@ -142,22 +142,25 @@ def test_the_exosuit_starts_again_after_it_has_paid_out(models):
     rig.run(2)
     rig.send("mode", name="idle")
     rig.run(2.1)
-    fresh = rig_in("exosuit", models("exosuit"), "transparent", wearer="limp")
+    fresh = rig_in("exosuit", models("exosuit"), "idle", wearer="limp")
     fresh.world.robot.state[:] = rig.world.robot.state  # as after a restart of the daemon
     fresh.world.robot.limb[:] = rig.world.robot.limb
-    rig.select("transparent")
+    fresh.run(0.3)
     for each in (rig, fresh):
+        each.select("transparent")
         assert each.watch(3)[0]["tension.cable"][-100:].mean() > 3 and each.faults == []
 
 
 @pytest.mark.parametrize("reading", [60, 95, 115])
 def test_a_thermistor_that_sticks_never_lets_its_wire_pass_135_degrees(trial, reading):
     def sticking(rig):
-        sense = rig.world.robot.sense
+        sense, hottest = rig.world.robot.sense, [0.0]
 
         def stuck(noise, out):
             sense(noise, out)
-            out[2] = min(out[2], reading + 0.1 * noise[0])
+            hottest[0] = max(hottest[0], out[2])
+            if hottest[0] >= reading:
+                out[2] = reading + 0.1 * noise[0]
 
         rig.world.robot.sense = stuck
 
@@ -172,6 +175,7 @@ def test_a_wire_that_holds_its_temperature_is_no_fault(trial):
 
     def warm(rig):
         rig.world.robot.wires["temperature"][2] = rig.world.robot.wires["sensed"][2] = 105
+        rig.world.robot.wires["austenite"][2] = 1
 
     rig = trial("sma-elbow", "heat", 8, heating, warm, wearer="limp")
     assert rig.faults == [] and rig.truth.temperature[-1, 2] > 80

@@ -26,7 +26,7 @@ NOTICEABLE, LIGHT = 0.01, 0.04
 """Shares of the tension limit."""
 GEOMETRY_ERROR = 0.08
 HURRY = 3.0
-"""The safe state pays out this much faster while the suit is stretched."""
+"""The safe state pays out this much faster if the tension is higher than it reads."""
 PROOF_S, SMOOTH_S = 0.5, 0.005
 LIMP_MVC, LIMP_S, CARRIED = 0.01, 0.5, 0.6
 CREEP_RAD, CREEP_RAD_S = math.radians(10), math.radians(25)
@@ -41,6 +41,7 @@ class CableStretch(Watch):
     ) -> None:
         self._joint, self._spool = rig.joints[0], f"command.{rig.actuators[0]}"
         self._still_s = still_s
+        self._hurries = False
         half_width, anchor, radius = suit.sizes
         self._cable = records(
             1,
@@ -62,10 +63,11 @@ class CableStretch(Watch):
         )
         sensed = (signals[name] for name in ("command", "angle", "tension.cable"))
         self._overdue_s = self._cable["overdue_s"]
-        self._arguments = (rig.period_s, self._cable, *sensed)
+        self._arguments: tuple[Any, ...] = (rig.period_s, self._cable, *sensed)
 
     def review(self, missed: int, motors: Motors) -> Suspicion | None:
         found = _review(missed, motors is not Motors.OFF, *self._arguments)
+        self._hurries = motors is not Motors.OFF and (self._hurries or found in (STUCK, APART))
         return self._explain(found) if found else None
 
     def restrain(self, wish: Array, motors: Motors) -> None:
@@ -75,7 +77,7 @@ class CableStretch(Watch):
             wish[0] = min(wish[0], 0.0)
 
     def _release(self, wish: Array) -> None:
-        """Pay out quickly, but no more than the arm can use: the next start must take it in."""
+        """Pay out no more than the arm can use: the next start must take it in."""
         (cable,) = self._cable
         give = GIVE * cable["half_width"]
         if np.isnan(cable["taut_stretch"]):  # it has never been seen taut, so undo the winding
@@ -83,9 +85,12 @@ class CableStretch(Watch):
         else:
             enough = cable["taut_stretch"] + cable["straight"] - give
             relaxed = cable["taut_stretch"]
-        if cable["wound"] <= enough and cable["tension"] < NOTICEABLE * cable["max_tension"]:
+        is_slack = cable["tension"] < NOTICEABLE * cable["max_tension"]
+        if is_slack and cable["stretch"] > relaxed + give:
+            self._hurries = True
+        if cable["wound"] <= enough and (is_slack or self._hurries):
             wish[0] = 0.0
-        elif cable["stretch"] > relaxed + give:
+        elif self._hurries:
             wish[0] *= HURRY
 
     def _explain(self, found: int) -> Suspicion:
@@ -119,7 +124,11 @@ class LimpArm(Watch):
         self._has_model = has_model
         self._arm = records(1, limp_s=0.0, lowest=np.inf, speed=0.0)
         sensed = ("angle", "velocity", "interaction", "arm_gravity", "envelope", "emg_ok")
-        self._arguments = (rig.period_s, self._arm, *(signals[name] for name in sensed))
+        self._arguments: tuple[Any, ...] = (
+            rig.period_s,
+            self._arm,
+            *(signals[name] for name in sensed),
+        )
 
     def review(self, missed: int, motors: Motors) -> Suspicion | None:
         if not _creeps(motors is Motors.POWERED and self._has_model(), *self._arguments):

@@ -1,6 +1,7 @@
 """Two ways to see that a motor drives the joint on, when it was told to hold it back."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,13 @@ class Runaway(Watch):
         )
         proven = np.zeros(len(joints)) if proven is None else proven
         sensed = (signals[group] for group in ("command", "velocity", "acceleration"))
-        self._arguments = (rig.period_s, self._joints, proven, robot_gravity(rig, signals), *sensed)
+        self._arguments: tuple[Any, ...] = (
+            rig.period_s,
+            self._joints,
+            proven,
+            robot_gravity(rig, signals),
+            *sensed,
+        )
         _run_away(False, *self._arguments)  # compiles it
 
     def review(self, missed: int, motors: Motors) -> Suspicion | None:
@@ -82,7 +89,13 @@ class Passivity(Watch):
         """1 once the robot has taken energy in, which it would not with a sign reversed."""
         sensed = (signals[group] for group in ("command", "interaction", "velocity"))
         gravity = robot_gravity(rig, signals)
-        self._arguments = (rig.period_s, self._joints, self._stored, gravity, *sensed)
+        self._arguments: tuple[Any, ...] = (
+            rig.period_s,
+            self._joints,
+            self._stored,
+            gravity,
+            *sensed,
+        )
         _store(0, *self._arguments)  # compiles it
 
     def review(self, missed: int, motors: Motors) -> Suspicion | None:
@@ -134,7 +147,7 @@ def _run_away(
             joint.running_s = 0.0
         if joint.running_s > RUNAWAY_S and (in_safe_state or not proven[j]):
             found = j
-    return found, proven.all()
+    return found, proven.min() > 0
 
 
 @kernel

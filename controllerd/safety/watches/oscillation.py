@@ -40,6 +40,7 @@ class Oscillation(Watch):
     ) -> None:
         self._names = rig.actuators
         self._tell = tell
+        self._can_let_go = bounds[0].unit == units.NEWTON_METRE  # a spool that is off stays taut
         self._swings = records(
             len(bounds),
             least=[SWING_SHARE * b.high for b in bounds],
@@ -72,7 +73,7 @@ class Oscillation(Watch):
         if swing["size"] * self._gain[0] < swing["least"]:
             return None  # what is left may be no more than the law's answer to a tremor
         alarm = Alarm("oscillation", f"{seen}; {advice}")
-        return Suspicion(alarm, lets_go=motors is not Motors.POWERED)
+        return Suspicion(alarm, lets_go=self._can_let_go and motors is not Motors.POWERED)
 
     def restrain(self, wish: Array, motors: Motors) -> None:
         if motors is Motors.POWERED and self._gain[0] < 1:
