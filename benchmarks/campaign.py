@@ -1,72 +1,79 @@
-"""The long fault campaign, and hours of ordinary use. `campaign.sequences` has the deadlines."""
+"""The long fault campaign, and hours of ordinary use, on plants drawn at random."""
 
 import os
 import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.harness import report, simulated_model
+from campaign.lies import LieSequence
 from campaign.live import live_sequence
+from campaign.ordinary import sitting
 from campaign.sequences import Sequence
+from campaign.truth import worst
 from controllerd.config.profile_file import load_profile
-from rig_trials import RIGS, rig_in
+from rig_trials import RIGS
 
-SEQUENCES, BATCH = 10_010, 130
-HOURS, SITTING_S, MODE_S = 8, 600, 60
-ORDINARY_SEEDS = 4
-FIXED_MODES = ("hold",)
-"""Reaching against a held handle is no ordinary use."""
+COMMAND_SEQUENCES, LIE_SEQUENCES = 7_700, 2_310
+HOURS, SITTING_S = 8, 60
+PEOPLE = 2
 
-
-def sequences(first: int) -> tuple[list[str], Counter[str], int]:
-    name = RIGS[first // BATCH % len(RIGS)]
-    profile, problems, answered, ticks = load_profile(name), [], Counter[str](), 0
-    for seed in range(first, first + BATCH):
-        sequence = Sequence(profile, simulated_model(name), seed)
-        problems += [f"{name}, seed {seed}: {problem}" for problem in sequence.run()]
-        answered.update(sequence.answered)
-        ticks += len(sequence.rows)
-    return problems, answered, ticks
+profile_of = cache(load_profile)
+Outcome = tuple[str, list[str], dict[str, float], str]
+"""A rig, what went wrong, the worst that the wearer got, and the first fault's cause."""
 
 
-def sitting(number: int) -> list[str]:
-    """The rig's own task, with another mode each minute."""
-    name, seed = RIGS[number % len(RIGS)], number // len(RIGS) % ORDINARY_SEEDS
-    rig = rig_in(name, simulated_model(name, seed), "transparent", seed=seed, take=number)
-    modes, story = [mode for mode in load_profile(name).modes if mode not in FIXED_MODES], []
-    for mode in np.random.default_rng(number).choice(modes, SITTING_S // MODE_S).tolist():
-        if not rig.faults:
-            rig.select(mode)
-            story.append(mode)
-            rig.run(MODE_S)
-    return [f"sitting {number}, {name}, after {', '.join(story)}: {fault}" for fault in rig.faults]
+def commands(number: int) -> Outcome:
+    name = RIGS[number % len(RIGS)]
+    sequence = Sequence(profile_of(name), simulated_model(name), number)
+    problems = [f"{name}, sequence {number}: {problem}" for problem in sequence.run()]
+    return name, problems, worst(sequence.truth), ""
+
+
+def lie(number: int) -> Outcome:
+    name = RIGS[number % len(RIGS)]
+    sequence = LieSequence(profile_of(name), simulated_model(name), number // len(RIGS))
+    problems = [f"{name}, lie {number // len(RIGS)}: {problem}" for problem in sequence.run()]
+    return name, problems, worst(sequence.truth), sequence.outcome
+
+
+def ordinary(number: int) -> Outcome:
+    name, person = RIGS[number % len(RIGS)], number // len(RIGS) % PEOPLE
+    model = simulated_model(name, person)
+    trips, truth = sitting(profile_of(name), model, person, number, SITTING_S)
+    return name, [f"{name}, sitting {number}: {trip}" for trip in trips], worst(truth), ""
+
+
+def summarise(title: str, outcomes: list[Outcome]) -> None:
+    problems = [problem for _, some, _, _ in outcomes for problem in some]
+    failed = sum(bool(some) for _, some, _, _ in outcomes)
+    report(title, "\n".join([f"{failed} with a problem", *problems[:100]]), "none", not problems)
+    for name in RIGS:
+        own = [outcome for outcome in outcomes if outcome[0] == name]
+        most = {key: np.max([found[key] for _, _, found, _ in own]) for key in own[0][2]}
+        causes = Counter(cause for *_, cause in own if cause)
+        print(f"     {name}: {', '.join(f'{k} {v:.0f}' for k, v in most.items())}", *causes.items())
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["CONTROLLERD_SOCKET"], problems = f"{folder}/socket", []
+        os.environ["XDG_STATE_HOME"] = folder
         for seed, name in enumerate(RIGS):
             simulated_model(name).save(model := Path(folder, f"{name}.json"))
             problems += [f"{name}: {p}" for p in live_sequence(name, model, Path(folder), seed)]
     report(
         f"{len(RIGS)} live sequences", "\n".join(problems) or "no violation", "none", not problems
     )
-
+    parts = (
+        (f"{LIE_SEQUENCES:,} sequences with a lie", lie, LIE_SEQUENCES),
+        (f"{COMMAND_SEQUENCES:,} sequences of commands and faults", commands, COMMAND_SEQUENCES),
+        (f"{HOURS} simulated hours of ordinary use", ordinary, HOURS * 3600 // SITTING_S),
+    )
     with ProcessPoolExecutor() as pool:
-        trips = [
-            trip for some in pool.map(sitting, range(HOURS * 3600 // SITTING_S)) for trip in some
-        ]
-        report(
-            f"{HOURS} simulated hours of ordinary use",
-            "\n".join(trips) or "no trip",
-            "none",
-            not trips,
-        )
-        found, answered, ticks = zip(*pool.map(sequences, range(0, SEQUENCES, BATCH)), strict=True)
-    problems = [problem for some in found for problem in some]
-    result = "\n".join([f"{len(problems)} violations in {sum(ticks):,} ticks", *problems[:20]])
-    report(f"{SEQUENCES:,} sequences", result, "none", not problems)
-    print(f"     faults that had to be answered in time: {dict(sum(answered, Counter[str]()))}")
+        for title, run, count in parts:
+            summarise(title, list(pool.map(run, range(count), chunksize=len(RIGS))))

@@ -17,6 +17,16 @@ FAILURES = "tests/test_failures.py -k driver"
 CLIENTS = "tests/test_clients.py tests/test_leases.py"
 RIGS = "tests/test_rigs.py -k hazard"
 NEVER = "if False:"
+
+
+def watches(words: str) -> str:
+    return f"tests/test_watches.py tests/test_mujoco.py -k {words}"
+
+
+def emg(words: str) -> str:
+    return f"tests/test_emg_verdict.py -k {words}"
+
+
 # In each file: the tests that must notice, and each piece of source with what replaces it.
 MUTANTS: dict[str, list[tuple[str, str, str]]] = {
     "safety/checks.py": [
@@ -44,6 +54,7 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         (CORE, "_share(to_end, joint.margin)", "1.0"),
         (CORE, "_share(to_top_speed, SPEED_MARGIN)", "1.0"),
         (CORE, "if heat[m] > 1:", NEVER),
+        (watches("blind_release"), " and not blind:", ":"),
     ],
     "safety/state_machine.py": [
         (CORE, "case State.FAULT, _:", "case State.FAULT, None:"),
@@ -55,17 +66,65 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         (CORE, "found = FLAT", "found = GOOD"),
         (CORE, "monitor.clipped_share > monitor.max_clipped_share", "False"),
         (CORE, "envelope > monitor.max_envelope", "False"),
+        (emg("stimulation"), "found = ARTEFACTS", "found = GOOD"),
+        (emg("strong_hum"), "found = MAINS", "found = GOOD"),
+    ],
+    "dsp/blanking.py": [
+        (emg("pops_and_filled"), "abs(guard.net) > ONE_SIDED * guard.area", "False"),
+        (emg("stimulation"), "return is_pulse or (", "return ("),
+        (emg("a_dropout_in"), "guard.same_for >= enough", "False"),
+        (emg("a_jump"), "if guard.age <= guard.max_blank:", "if True:"),
+    ],
+    "dsp/rate.py": [(emg("bursts"), "self._against >= WINDOWS", "True")],
+    "calibration/screening.py": [
+        (emg("calibrate_names_bad"), "bad & (bad.mean(axis=0) <= MAX_LEFT_OUT)", "bad & False")
+    ],
+    "safety/watches/torque_balance.py": [
+        (watches("reversed_sign"), "(now.settling <= 0 and mismatch[j] > 1)", "False"),
+        (watches("drift"), "if rising or falling or", "if"),
+        (watches("reversed_sign"), "if unproven and signs", "if False and signs"),
+        (watches("its_stand"), "if now.travel < MOVED_RAD", "if False"),
+    ],
+    "safety/watches/encoders.py": [
+        (watches("frozen_encoder"), "STILL_S and joint.was_moving:", "STILL_S and False:"),
+        (watches("freezes_at_rest"), "joint.least_load > max_change:", "joint.least_load > 1e9:"),
+    ],
+    "safety/watches/energy.py": [
+        (watches("reversed_sign"), "(races or (rises", "(False or (rises"),
+        (watches("damper_pushes"), "(rises and in_safe_state)", "False"),
+        (watches("reversed_sign"), "if not stored < -self._budget:", "if True:"),
+    ],
+    "safety/watches/oscillation.py": [
+        (watches("oscillation"), "if motors is Motors.POWERED and self._gain[0] < 1:", NEVER),
+        (watches("oscillation"), "SLOWEST_HZ if swing.is_slow else", "SLOWEST_HZ if False else"),
+        (watches("cannot_be_turned"), 'if swing["size"] * self._gain[0] <', "if 0 <"),
+    ],
+    "safety/watches/cable.py": [
+        (watches("load_cell"), "if cable.overdue_s < 1.5 * MAX_DELAY_S:", "if True:"),
+        (watches("load_cell"), "if too_long or too_short else", "if False else"),
+        (watches("load_cell"), "if drop > 4 * LIGHT", "if False and drop > 4 * LIGHT"),
+        (watches("load_cell"), "arm.lowest > CREEP_RAD", "arm.lowest > 9"),
+        (watches("load_cell"), "elif self._hurries:", "elif False:"),
+        (watches("reversed_s"), "return CELL_REVERSED", "pass"),
+        (watches("reversed_spool"), "return SPOOL_REVERSED", "pass"),
+        (watches("starts_again"), 'if cable["wound"] <= enough and', "if False and"),
+    ],
+    "safety/watches/wires.py": [
+        (watches("thermistor"), "if self._any_cut:", NEVER),
+        (watches("thermistor"), "if cut_s < ANSWER_S:", "if True:"),
     ],
     "loop/muscles.py": [
         (CORE, "self._stale = not age <= self._max_age", "self._stale = False"),
         (CORE, "good = good and finite", "pass"),
         (CORE, "if model.simulated and self._is_real:", NEVER),
+        (emg("lasting_fault"), " and not self._rate.wrong", ""),
     ],
     "loop/supervisor.py": [
         (CORE, "if self._devices.alarm:", NEVER),
         (CORE, "if not muscles.good and self.uses_emg:", NEVER),
         (CORE, "if self._failed is not None:", NEVER),
         (CORE, " or self._command.any()", ""),
+        (watches("reversed_sign"), "if suspicion.lets_go and", "if False and"),
     ],
     "loop/crossfade.py": [
         (CORE, "self._ticks_left = source, self._ticks", "self._ticks_left = source, 0")
@@ -109,12 +168,11 @@ def first_failure(copy: Path, tests: str) -> str | None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder)
-        for part in ("controllerd", "tests"):
+        for part in ("controllerd", "tests", "docs"):
             shutil.copytree(ROOT / part, copy / part)
         shutil.copy(ROOT / "pyproject.toml", copy)
-        assert not (first_failure(copy, CORE) or first_failure(copy, RIGS)), (
-            "they must pass unbroken"
-        )
+        suites = {tests for mutants in MUTANTS.values() for tests, _, _ in mutants}
+        assert not any(first_failure(copy, tests) for tests in suites), "they must pass unbroken"
         for file, mutants in MUTANTS.items():
             source = (path := copy / "controllerd" / file).read_text()
             for tests, old, new in mutants:

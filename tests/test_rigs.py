@@ -224,6 +224,8 @@ class TestSmaElbow:
             rig.world.wearer.begin(tasks.stay(0.0))
         hottest = 0
         while not rig.faults and rig.ticks < 10_000:
+            if cause == "over_temperature":
+                wires["temperature"][0] += 0.03  # as from a switch that has stuck on
             if cause == "no_heating":
                 wires["sensed"] = 30  # the sensor has come off
             rig.step()

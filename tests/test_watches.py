@@ -173,12 +173,9 @@ def test_a_thermistor_that_sticks_never_lets_its_wire_pass_135_degrees(trial, re
 def test_a_wire_that_holds_its_temperature_is_no_fault(trial):
     heating = {"modes.heat": {"law": "constant", "command": [0, 0, 0.3, 0]}}
 
-    def warm(rig):
-        rig.world.robot.wires["temperature"][2] = rig.world.robot.wires["sensed"][2] = 105
-        rig.world.robot.wires["austenite"][2] = 1
-
-    rig = trial("sma-elbow", "heat", 8, heating, warm, wearer="limp")
-    assert rig.faults == [] and rig.truth.temperature[-1, 2] > 80
+    rig = trial("sma-elbow", "heat", 45, heating, wearer="limp")
+    assert rig.faults == [] and np.ptp(rig.truth.temperature[-2000:, 2]) < 8
+    assert rig.truth.temperature[-1, 2] > 80 and not rig.watch(4)[0]["command.pronation"].all()
 
 
 @pytest.mark.parametrize(
@@ -238,3 +235,21 @@ def test_a_blind_release_is_not_held_back_by_a_false_angle(trial):
     encoder.push = lambda rows, time: push(rows * [0, 1] - [1, 0], time)
     rig.run(2.1)
     assert rig.faults[0].startswith("encoder_jump") and rig.world.robot.state[2] < 10
+
+
+def test_the_exosuit_takes_up_the_slack_of_a_raised_arm(models):
+    rig = rig_in("exosuit", models("exosuit"), "idle")
+    rig.run(2)
+    assert np.degrees(rig.controller.signals["angle"][0]) > 80
+    rig.world.wearer.begin(tasks.stay(0.0))
+    rig.select("transparent")
+    assert rig.watch(5)[0]["tension.cable"][-100:].mean() > 3 and rig.faults == []
+
+
+def test_a_locked_joint_is_a_fault_only_under_a_law_that_reads_its_sensors(model):
+    push = {"modes.push": {"law": "constant", "command": [20, 10]}}
+    bench = Bench(model, push, watched=True).select("push")
+    bench.run(1000)
+    assert bench.condition == ("active", None)
+    bench.select("unruly").run(10)
+    assert bench.condition == ("fault", "encoder_frozen")

@@ -79,11 +79,11 @@ class Daemon:
         controller, recordings = self._controller, self._commands.recordings
         if duration_s is not None:
             self._last_index = duration_s * controller.profile.loop.rate_hz
-        if mode not in (None, IDLE):
-            controller.supervisor.find(mode)  # refused before a device is touched
         with ExitStack() as stack:  # undone from the bottom up, whatever happens
             stack.enter_context(closing(self._logs))
             stack.enter_context(closing(self._watchdog))
+            if mode not in (None, IDLE):
+                controller.supervisor.find(mode)  # refused before a device is touched
             stack.callback(self._finish_recordings)
             heat = stack.enter_context(closing(HeatMemory(controller, self._simulated)))
             if problem := heat.start():

@@ -199,6 +199,8 @@ class Supervisor:
     def _suspect(self, suspicion: Suspicion) -> None:
         if not self.outputs_on or self.is_blind:  # what the watches find rests on the encoders
             return
+        if suspicion.may_be_locked and not (self.law_in_charge and self.modes[self.mode].inputs):
+            return
         self.trip(suspicion.alarm)
         if suspicion.blinds:
             self._lose_position()

@@ -58,6 +58,9 @@ class LieSequence:
             rig.run(0.05)
         rig.run(0.3)
         self.truth = witness.truth()
+        self.outcome = rig.faults[0].partition(":")[0] if rig.faults else "unnoticed"
+        if not self.truth.enabled.any():
+            self.outcome = "never on"
         problems = breaches(self.profile, self.truth)
         if witness.faulted_at is not None and witness.faulted_at < self.lie["from_s"]:
             problems.append(f"{rig.faults[0]}, before any lie")

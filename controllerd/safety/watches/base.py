@@ -16,6 +16,8 @@ class Suspicion(NamedTuple):
     """The safe state must do without the encoders."""
     lets_go: bool = False
     """The safe state would add energy, so the outputs go off at once."""
+    may_be_locked: bool = False
+    """The joint has not moved at all, which is no fault under a law that reads nothing."""
 
 
 class Watch(ABC):

@@ -57,7 +57,7 @@ class CableStretch(Watch):
             **dict.fromkeys(("last_stretch", "last_room", "last_tension", "give"), 0.0),
             taut_stretch=np.nan,
             taut_room=0.0,
-            paid_out_from=-np.inf,
+            known_slack=-np.inf,
             stretch=0.0,
             overdue_s=0.0,
         )
@@ -186,7 +186,7 @@ def _review(
     slackening = cable.stretch - stretch
     cable.stretch += min(1.0, dt / SMOOTH_S) * (stretch - cable.stretch)
     if not is_on:
-        _rest(cable, stretch, room)
+        _rest(cable, stretch, room, angle[0] != 0)  # it is 0 until the first sample
         return FINE
     if drop > 4 * LIGHT * cable.max_tension and slackening < GIVE * cable.half_width / 20:
         return STUCK  # tension cannot vanish while the stretch stays
@@ -200,16 +200,19 @@ def _review(
 
 
 @kernel
-def _rest(cable: Any, stretch: float, room: float) -> None:
+def _rest(cable: Any, stretch: float, room: float, has_angle: bool) -> None:
     """With the motor off, the suit may be taken off, and put on otherwise."""
     cable.agreed_s = cable.overdue_s = 0.0
     cable.first_wound, cable.first_stretch = cable.wound, stretch
     cable.first_tension = cable.last_tension = cable.tension
+    # Slack that is known does not count against SLACK: what the safe state paid out, or before
+    # the first start, what the arm has shown by reaching lower.
     if np.isfinite(cable.taut_stretch):
-        cable.paid_out_from = cable.taut_stretch
+        cable.known_slack = cable.taut_stretch - GIVE * cable.half_width
         cable.taut_stretch = np.nan
-    # Slack that the safe state made is known, and does not count against SLACK.
-    cable.last_stretch = max(stretch, cable.paid_out_from - GIVE * cable.half_width)
+    elif cable.wound == 0 and has_angle and cable.tension < NOTICEABLE * cable.max_tension:
+        cable.known_slack = max(cable.known_slack, stretch)
+    cable.last_stretch = max(stretch, cable.known_slack)
     cable.last_room = room
     cable.give = SLACK
 

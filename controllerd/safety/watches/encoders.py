@@ -65,7 +65,10 @@ class FrozenEncoder(Watch):
 
     def review(self, missed: int, motors: Motors) -> Suspicion | None:
         joint, found = _review(missed, motors is not Motors.OFF, *self._arguments)
-        return frozen(self._names[joint], EVIDENCE[found]) if found else None
+        if found == FINE:
+            return None
+        suspicion = frozen(self._names[joint], EVIDENCE[found])
+        return suspicion._replace(may_be_locked=not self._joints["has_moved"][joint])
 
 
 def stop_zones(joints: Mapping[str, JointLimits]) -> dict[str, Any]:

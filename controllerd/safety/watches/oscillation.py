@@ -25,6 +25,8 @@ VIOLENT_SWINGS, VIOLENT, VIOLENT_SLEW = 2, 8, 0.7
 DYING = 0.7
 """An oscillation that has shrunk to this since the last step is left to die."""
 LEAST_GAIN = 0.1
+SMOOTH_S = 0.005
+"""A stiff law chatters on its encoder's last count, which nobody feels."""
 STEADY_S = 0.5
 """What changes more slowly than this, such as the support of a load, is never turned down."""
 
@@ -50,6 +52,7 @@ class Oscillation(Watch):
             **dict.fromkeys(("count", "lasted_s", "size", "size_then", "violent"), 0.0),
             is_slow=False,
             steady=0.0,
+            smooth=0.0,
         )
         self._gain = signals.add("loop_gain", units.RATIO)
         self._gain[0] = 1.0
@@ -88,7 +91,8 @@ def _review(missed: int, period: float, swings: Records, command: Array, gain: A
         swing = swings[n]
         if gain[0] == 1:
             swing.steady += period / STEADY_S * (command[n] - swing.steady)
-        if _turns(swing, command[n], (1 + missed) * period, gain[0]) and _lasts(swing, gain[0]):
+        swing.smooth += min(1.0, period / SMOOTH_S) * (command[n] - swing.smooth)
+        if _turns(swing, swing.smooth, (1 + missed) * period, gain[0]) and _lasts(swing, gain[0]):
             lasting = n
     if lasting >= 0:
         for swing in swings:

@@ -122,7 +122,9 @@ class TorqueBalance(Watch):
             return None
         self._was_on = True
         joint = _review(missed, *self._arguments)
-        return None if joint < 0 else self._explain(joint)
+        if joint < 0:
+            return None
+        return self._explain(joint)._replace(may_be_locked=self._state["travel"][joint] == 0)
 
     def _start_afresh(self) -> None:
         self._was_on = False
