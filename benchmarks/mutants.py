@@ -1,5 +1,6 @@
 """Breaks each safety check in turn, in a copy of the source, and sees a test catch it."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -159,7 +160,8 @@ def first_failure(copy: Path, tests: str) -> str | None:
         "no:cacheprovider",
         *tests.split(),
     ]
-    done = subprocess.run(command, cwd=copy, capture_output=True, text=True)
+    environment = os.environ | {"PYTHONPATH": str(copy)}  # for the daemons that tests start
+    done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
     failed = re.search(r"^FAILED \S+?::(\S+)", done.stdout, re.M)
     assert failed or not done.returncode, done.stdout
     return failed[1] if failed else None

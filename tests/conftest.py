@@ -18,7 +18,7 @@ settings.load_profile("seeded")
 
 LAB = str(Path(__file__).parent / "lab")
 sys.path.append(LAB)
-os.environ["PYTHONPATH"] = LAB
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [LAB, os.environ.get("PYTHONPATH")]))
 
 
 @pytest.fixture(scope="session")

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from campaign.invariants import violations
+from campaign.lies import LieSequence, lies_of
 from campaign.live import live_sequence
 from campaign.sequences import ANSWERS, Sequence
+from campaign.truth import Witness, breaches
 from controllerd.config.profile_file import load_profile
 from rig_trials import RIGS, rig_in
 
@@ -52,3 +54,24 @@ def test_a_drop_to_zero_is_no_excuse_while_a_mode_is_in_charge(model):
     assert "too fast" in str(violations(profile, control, {}))
     control["state"][-1] = 0
     assert violations(profile, control, {}) == []
+
+
+def test_no_lie_takes_the_elbow_past_a_limit_on_random_plants(models):
+    profile, outcomes = load_profile("exoskeleton-elbow"), set()
+    for number in range(len(lies_of(profile))):
+        sequence = LieSequence(profile, models("exoskeleton-elbow"), number)
+        assert sequence.run() == [], number
+        outcomes.add(sequence.outcome)
+    assert {"wrong_sign", "encoder_frozen"} <= outcomes
+
+
+def test_the_truth_shows_a_breach_that_no_reading_does(models):
+    lie = {"channel": "tension.cable", "kind": "dead"}
+    rig = rig_in("exosuit", models("exosuit"), "transparent", lie=lie)
+    rig.controller.supervisor.watches = []
+    rig.world.robot.clamp(True)
+    witness = Witness(rig)
+    rig.run(5)
+    assert rig.faults == [] and "true force" in str(
+        breaches(rig.controller.profile, witness.truth())
+    )

@@ -253,3 +253,11 @@ def test_a_locked_joint_is_a_fault_only_under_a_law_that_reads_its_sensors(model
     assert bench.condition == ("active", None)
     bench.select("unruly").run(10)
     assert bench.condition == ("fault", "encoder_frozen")
+
+
+def test_sensors_that_arrive_in_slow_bursts_are_not_taken_for_frozen(models):
+    name, patient = "mr-orthosis", {"safety.max_sensor_age_ms": 200}
+    rig = rig_in(name, models(name), "gravity", patient)
+    rig.controller.devices.all[0].driver._robot._burst = 0.08
+    rig.run(4)
+    assert rig.faults == []

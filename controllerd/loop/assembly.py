@@ -80,6 +80,7 @@ def assemble(
         profile.joints,
         profile.actuators,
         mechanism,
+        sensors.channel_names,
         lambda: muscles.model is not None,
         events.add,
         rig,

@@ -18,6 +18,9 @@ function described({ event, time, ...rest }) {
     set: `${key} = ${JSON.stringify(value)}`,
     emg: `EMG: ${problem ?? "good again"}`,
     recording: problem ?? (path ? "recording" : "recording ended"),
+    oscillation: problem,
+    let_go: `let go: ${problem}`,
+    lease: `lease: ${problem}`,
     trial: `trial ${details?.trial} ${details?.status}`,
   };
   return String(rest.cause ? `${rest.cause}: ${rest.detail}` : words[event] ?? event);
@@ -76,6 +79,7 @@ function drawHealth() {
     "Sensor age": control.members("age").length && `${(1e3 * worst(control, control.members("age"))).toFixed(1)} ms`,
     "EMG age": `${(1e3 * worst(control, ["emg_age"])).toFixed(0)} ms`,
     "EMG": control.value("emg_ok") ? "good" : emg?.split(":")[0] ?? "bad",
+    "Law turned down to": latest.status?.loop_gain < 1 && `${(100 * latest.status.loop_gain).toFixed(0)} %`,
     "Hottest wire": control.members("temperature").length && `${Math.max(...control.values("temperature")).toFixed(0)} °C`,
   };
   $("health").replaceChildren(...Object.entries(rows).filter(([, value]) => value)

@@ -1,7 +1,7 @@
 """Which watches a rig gets. It follows from its actuators and sensors, and needs no setting."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -32,12 +32,16 @@ def make_watches(
     joints: Mapping[str, JointLimits],
     actuators: Mapping[str, ActuatorLimits],
     mechanism: Mechanism | None,
+    sensors: Mapping[str, Sequence[str]],
     has_model: Callable[[], bool],
     tell: Callable[..., None],
     rig: Rig,
     signals: Signals,
 ) -> list[Watch]:
-    """In the order in which their findings count. `tell` adds an event."""
+    """In the order in which their findings count.
+
+    `sensors` maps each stream to its channels, and `tell` adds an event.
+    """
     bounds = [actuators[name].bounds for name in rig.actuators]
     kinds = {actuator.kind for actuator in actuators.values()}
     watches: list[Watch] = []
@@ -47,24 +51,29 @@ def make_watches(
     if not (joints and actuators):
         return watches
 
+    ages = {c: signals.slots(f"age.{s}")[0] for s, channels in sensors.items() for c in channels}
     has_motors = kinds == {"torque"} and rig.actuators == rig.joints
     feels = "interaction" in signals and signals.members("interaction") == list(rig.joints)
     max_torque = np.array([b.high for b in bounds])
     if has_motors and not feels:
         change = MOTOR_SHARE * safety.model_error * max_torque
-        encoders = FrozenEncoder(joints, rig, signals, signals["command"], change, 2.5 * change)
+        encoders = FrozenEncoder(
+            joints, ages, rig, signals, signals["command"], change, 2.5 * change
+        )
     elif kinds == {"duty"} and feels:
         forearm = gravity(arm_links(rig.height_m, rig.mass_kg), (0.0, math.pi / 2))[1]
         pull = FOREARM_SHARE * safety.model_error * forearm
-        encoders = FrozenEncoder(joints, rig, signals, signals["interaction"], pull, pull)
+        encoders = FrozenEncoder(joints, ages, rig, signals, signals["interaction"], pull, pull)
     else:
-        encoders = FrozenEncoder(joints, rig, signals, signals["angle"], math.inf, math.inf)
+        encoders = FrozenEncoder(joints, ages, rig, signals, signals["angle"], math.inf, math.inf)
     watches.append(encoders)
 
     proven = None
     if has_motors and feels and mechanism:
         error, still_s = safety.model_error, encoders.still_s
-        watches.append(TorqueBalance(joints, max_torque, error, mechanism, still_s, rig, signals))
+        watches.append(
+            TorqueBalance(joints, max_torque, error, mechanism, still_s, ages, rig, signals)
+        )
         if "inertial" in signals:
             proven = np.ones(len(joints))  # that is the torque balance's job
         else:

@@ -37,6 +37,7 @@ class FrozenEncoder(Watch):
     def __init__(
         self,
         joints: Mapping[str, JointLimits],
+        age_slots: Mapping[str, int],
         rig: Rig,
         signals: Signals,
         load: Array,
@@ -50,6 +51,8 @@ class FrozenEncoder(Watch):
             moving=[MOVING_SHARE * math.radians(j.max_speed_deg_s) for j in joints.values()],
             max_change=max_change,
             max_first_change=max_first_change,
+            age_slot=[age_slots[f"encoder.{name}"] for name in rig.joints],
+            age=0.0,
             reading=np.nan,
             count=np.inf,
             average=0.0,
@@ -106,8 +109,10 @@ def _review(
             lead = abs(reading - joint.average)
             joint.was_moving = lead > max(joint.moving * MOVING_S, MOVING_COUNTS * joint.count)
             joint.has_moved = True
-        # Missed ticks do not count: a driver may not have polled in them either.
-        still_s[j] = 0.0 if step > 0 else still_s[j] + period
+        # By the samples' own clock, or the pause between two bursts would count.
+        age = row[int(joint.age_slot)]
+        still_s[j] = 0.0 if step > 0 else max(0.0, still_s[j] + dt - (age - joint.age))
+        joint.age = age if math.isfinite(age) else 0.0
         is_free = is_on and joint.low_stop < reading < joint.high_stop
         if not is_free:
             joint.was_moving = joint.has_moved = False

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from controllerd.compiled import Array, Records, kernel, records
+from controllerd.compiled import Array, Indices, Records, kernel, records
 from controllerd.hal import Rig, units
 from controllerd.hal.signals import Signals
 from controllerd.mechanics.mechanism import Mechanism
@@ -33,7 +33,7 @@ UNPROVEN_STOP = 0.5
 WAKING_S = 0.25
 """A drive may take this long to come on."""
 SETTLING_S = 0.25
-"""After a gap in the ticks, until the smoothed signals have forgotten it."""
+"""After a gap in the ticks or a late reading, until the smoothed signals have forgotten it."""
 SLOW_RAD_S, BOUNCE_S = 0.5, 0.04
 """A joint on an end stop is slower than the first, or is being braked, or was so this recently."""
 MOVED_RAD = math.radians(0.5)
@@ -57,6 +57,7 @@ class TorqueBalance(Watch):
         model_error: float,
         mechanism: Mechanism,
         still_s: Array,
+        age_slots: Mapping[str, int],
         rig: Rig,
         signals: Signals,
     ) -> None:
@@ -96,6 +97,8 @@ class TorqueBalance(Watch):
         )
         self._signs = records(4 * count, misfit=0.0, refuted=False).reshape(count, 4)
         self.mismatch = signals.add("mismatch", units.RATIO, rig.joints)
+        channels = [*(f"encoder.{name}" for name in rig.joints), *mechanism.force_sensors]
+        ages = np.array([age_slots[name] for name in channels if name in age_slots])
         terms = ("gravity", "inertial", "friction")
         modelled = [signals.or_zeros(group, count) for group in terms]
         sensed = ("command", "interaction", "angle", "velocity", "acceleration", "envelope")
@@ -107,6 +110,8 @@ class TorqueBalance(Watch):
             self._ceilings,
             self._signs,
             still_s,
+            signals.row,
+            ages,
             *modelled,
             *(signals[group] for group in sensed),
             self.mismatch,
@@ -167,6 +172,8 @@ def _review(
     ceilings: Records,
     signs: Records,
     still_s: Array,
+    row: Array,
+    age_slots: Indices,
     gravity: Array,
     inertial: Array,
     friction: Array,
@@ -182,6 +189,9 @@ def _review(
     dt = (1 + missed) * period
     weight = min(1.0, dt / SMOOTH_S)
     is_resting = len(envelope) == 0 or envelope.max() < RESTING_MVC
+    is_late = dt > MAX_DELAY_S / 2
+    for slot in age_slots:
+        is_late = is_late or row[slot] > MAX_DELAY_S
     shaking = 0.0
     for j in range(len(joints)):
         shaking += abs(acceleration[j])
@@ -207,7 +217,7 @@ def _review(
         now.shaking += weight * (hidden - now.shaking)
         pressing = abs(command[j]) + abs(interaction[j]) + abs(gravity[j]) + abs(inertial[j])
         _follow_stops(joint, now, angle[j], velocity[j], acceleration[j], gravity[j], pressing, dt)
-        now.settling = SETTLING_S if dt > MAX_DELAY_S / 2 else now.settling - period
+        now.settling = SETTLING_S if is_late else now.settling - period
 
         least, most = _motor_torque(now, commands[j], period)
         is_calm = now.settling <= 0 and (is_resting or still_s[j] >= STILL_S)
