@@ -45,6 +45,7 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
             for alarm in alarms.split()
         ),
         (CORE, "max(0.0, check.count - periods)", "0.0"),
+        (CORE, "FAR_MARGINS = 3", "FAR_MARGINS = 300"),
         (CORE, "range(max(start, stop - len(ring)), stop)", "range(max(start, stop - 1), stop)"),
     ],
     "safety/limiter.py": [
@@ -88,12 +89,16 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
     ],
     "safety/watches/encoders.py": [
         (watches("frozen_encoder"), "STILL_S and joint.was_moving:", "STILL_S and False:"),
-        (watches("freezes_at_rest"), "joint.least_load > max_change:", "joint.least_load > 1e9:"),
+        (
+            watches("freezes_at_rest"),
+            "joint.least_load > joint.max_change:",
+            "joint.least_load > 1e9:",
+        ),
     ],
     "safety/watches/energy.py": [
         (watches("reversed_sign"), "(races or (rises", "(False or (rises"),
         (watches("damper_pushes"), "(rises and in_safe_state)", "False"),
-        (watches("reversed_sign"), "if not stored < -self._budget:", "if True:"),
+        (watches("passivity"), "if not stored < -self._budget:", "if True:"),
     ],
     "safety/watches/oscillation.py": [
         (watches("oscillation"), "if motors is Motors.POWERED and self._gain[0] < 1:", NEVER),
@@ -102,7 +107,7 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
     ],
     "safety/watches/cable.py": [
         (watches("load_cell"), "if cable.overdue_s < 1.5 * MAX_DELAY_S:", "if True:"),
-        (watches("load_cell"), "if too_long or too_short else", "if False else"),
+        (watches("freezes_at_rest"), "if too_long or too_short else", "if False else"),
         (watches("load_cell"), "if drop > 4 * LIGHT", "if False and drop > 4 * LIGHT"),
         (watches("load_cell"), "arm.lowest > CREEP_RAD", "arm.lowest > 9"),
         (watches("load_cell"), "elif self._hurries:", "elif False:"),

@@ -374,3 +374,11 @@ def test_a_simulated_wearers_model_is_refused_on_a_real_rig(model):
     allowed = Bench(model, {"safety.allow_unsafe_model": True}, simulated=False)
     real = Bench(model.model_copy(update={"simulated": False}), simulated=False)
     assert allowed.select("assist").condition == real.select("assist").condition == ("active", None)
+
+
+def test_an_encoder_far_outside_its_range_is_not_used_to_lower_the_arm(model):
+    bench = Bench(model).select("transparent")
+    sweep(bench, -100, 500)
+    assert bench.condition == ("fault", "out_of_range") and not bench.supervisor.is_blind
+    sweep(bench, -100, 100)
+    assert bench.supervisor.is_blind

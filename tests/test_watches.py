@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from campaign.truth import Witness, breaches
+from controllerd.safety.watches.energy import Passivity
 from controllerd.simulation import tasks
 from rig_trials import rig_in
 from support import Bench
@@ -261,3 +262,17 @@ def test_sensors_that_arrive_in_slow_bursts_are_not_taken_for_frozen(models):
     rig.controller.devices.all[0].driver._robot._burst = 0.08
     rig.run(4)
     assert rig.faults == []
+
+
+def test_passivity_alone_finds_a_reversed_motor(trial):
+    def alone(rig):
+        supervisor = rig.controller.supervisor
+        supervisor.watches = [watch for watch in supervisor.watches if type(watch) is Passivity]
+
+    rig = trial("manipulandum", "viscous", 3, prepare=alone, lie=lie("command.first", "reversed"))
+    assert rig.fault.startswith("wrong_sign") and rig.breaches == []
+
+
+def test_a_load_cell_that_dies_under_load_is_a_fault_at_once(trial):
+    rig = trial("exosuit", "assist", 3, lie=lie("tension.cable", "dead", 2.6))
+    assert rig.truth.since(2.6).force[0] > 50 and rig.faulted_at < 2.61

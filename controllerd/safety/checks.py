@@ -16,6 +16,8 @@ from controllerd.safety.state_machine import Alarm
 STOP_INPUT = "switch.stop"
 STALE_TICKS = 3
 """After a late tick, a driver's thread needs a moment to deliver what is waiting."""
+FAR_MARGINS = 3
+"""An encoder this many `margin_deg` outside its range is past any end stop, so it is wrong."""
 JUMP_SPEEDS = 4
 """An encoder that moves this many times faster than its joint may has jumped."""
 
@@ -68,6 +70,10 @@ def rig_checks(
         yield Check("encoder_jump", f"encoder_speed.{name}", high=JUMP_SPEEDS * speed, blinds=True)
         advice = f"; if it is not there, check the sign and zero of encoder.{name}"
         yield Check("out_of_range", f"angle.{name}", low, high, debounce, advice=advice)
+        far = FAR_MARGINS * math.radians(joint.margin_deg)
+        yield Check(
+            "out_of_range", f"angle.{name}", low - far, high + far, blinds=True, advice=advice
+        )
         yield Check("overspeed", f"velocity.{name}", -speed, speed, debounce)
     for name in rig.actuators:
         yield Check("overheated", f"heat.{name}", high=1.0)

@@ -57,15 +57,13 @@ def make_watches(
     max_torque = np.array([b.high for b in bounds])
     if has_motors and not feels:
         change = MOTOR_SHARE * safety.model_error * max_torque
-        encoders = FrozenEncoder(
-            joints, ages, rig, signals, signals["command"], change, 2.5 * change
-        )
+        encoders = FrozenEncoder(joints, ages, rig, signals, signals["command"], change)
     elif kinds == {"duty"} and feels:
         forearm = gravity(arm_links(rig.height_m, rig.mass_kg), (0.0, math.pi / 2))[1]
         pull = FOREARM_SHARE * safety.model_error * forearm
-        encoders = FrozenEncoder(joints, ages, rig, signals, signals["interaction"], pull, pull)
+        encoders = FrozenEncoder(joints, ages, rig, signals, signals["interaction"], pull)
     else:
-        encoders = FrozenEncoder(joints, ages, rig, signals, signals["angle"], math.inf, math.inf)
+        encoders = FrozenEncoder(joints, ages, rig, signals, signals["angle"], math.inf)
     watches.append(encoders)
 
     proven = None

@@ -30,8 +30,7 @@ EVIDENCE = {
 class FrozenEncoder(Watch):
     """`load` is a torque on each joint, and a change in it of `max_change` must move the joint.
 
-    `max_first_change` stands for that until the joint has first moved, as it may be locked on
-    purpose. Rigs with a model and a force sensor set neither: their own watch does better.
+    Rigs with a model and a force sensor leave it infinite: their own watch does better.
     """
 
     def __init__(
@@ -42,7 +41,6 @@ class FrozenEncoder(Watch):
         signals: Signals,
         load: Array,
         max_change: float | Array,
-        max_first_change: float | Array,
     ) -> None:
         self._names = rig.joints
         self._joints = records(
@@ -50,7 +48,6 @@ class FrozenEncoder(Watch):
             **stop_zones(joints),
             moving=[MOVING_SHARE * math.radians(j.max_speed_deg_s) for j in joints.values()],
             max_change=max_change,
-            max_first_change=max_first_change,
             age_slot=[age_slots[f"encoder.{name}"] for name in rig.joints],
             age=0.0,
             reading=np.nan,
@@ -120,9 +117,8 @@ def _review(
             joint.least_load = joint.most_load = load[j]
         joint.least_load = min(joint.least_load, load[j])
         joint.most_load = max(joint.most_load, load[j])
-        max_change = joint.max_change if joint.has_moved else joint.max_first_change
         if still_s[j] >= STILL_S and joint.was_moving:
             found = (j, STOPPED_DEAD)
-        elif still_s[j] >= STILL_S and joint.most_load - joint.least_load > max_change:
+        elif still_s[j] >= STILL_S and joint.most_load - joint.least_load > joint.max_change:
             found = (j, UNDER_STRAIN)
     return found
