@@ -274,5 +274,5 @@ def test_passivity_alone_finds_a_reversed_motor(trial):
 
 
 def test_a_load_cell_that_dies_under_load_is_a_fault_at_once(trial):
-    rig = trial("exosuit", "assist", 3, lie=lie("tension.cable", "dead", 2.6))
-    assert rig.truth.since(2.6).force[0] > 50 and rig.faulted_at < 2.61
+    rig = trial("exosuit", "assist", 4.5, lie=lie("tension.cable", "dead", 3.9))
+    assert rig.truth.since(3.9).force[0] > 50 and rig.faulted_at < 3.91
