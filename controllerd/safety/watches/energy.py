@@ -12,7 +12,7 @@ from controllerd.safety.limiter import robot_gravity
 from controllerd.safety.limits import JointLimits
 from controllerd.safety.state_machine import Alarm, Motors
 from controllerd.safety.watches.base import Suspicion, Watch, wrong_sign
-from controllerd.safety.watches.torque_balance import GAIN_ERROR, MARGIN, most_inertia
+from controllerd.safety.watches.torque_balance import GAIN_ERROR, MARGIN, SMOOTH_S, most_inertia
 
 FALLING_RAD_S2, RISING_RAD_S2 = 40.0, 5.0
 """No limb falls faster than the first, and none rises by itself."""
@@ -66,7 +66,8 @@ class Runaway(Watch):
         j, self._all_proven = _run_away(in_safe_state, *self._arguments)
         if j < 0:
             return None
-        return wrong_sign(f"command.{self._names[j]}", f"encoder.{self._names[j]}")
+        channels = (f"command.{self._names[j]}", f"encoder.{self._names[j]}")
+        return wrong_sign(*channels, unless="a delay makes the law unstable")
 
 
 class Passivity(Watch):
@@ -81,7 +82,11 @@ class Passivity(Watch):
         self._names = rig.joints
         top_speed = np.radians([joint.max_speed_deg_s for joint in joints.values()])
         self._joints = records(
-            len(joints), margin=MARGIN * max_torque, inertia=most_inertia(max_torque, top_speed)
+            len(joints),
+            margin=MARGIN * max_torque,
+            inertia=most_inertia(max_torque, top_speed),
+            torque=0.0,
+            speed=0.0,
         )
         self._budget = BUDGET_RAD * max_torque.sum()
         self._stored = np.array([np.inf, 0.0])
@@ -100,7 +105,9 @@ class Passivity(Watch):
 
     def review(self, missed: int, motors: Motors) -> Suspicion | None:
         if motors is Motors.OFF:
-            self._stored[:] = (np.inf, 0.0)
+            if np.isfinite(self._stored[0]):
+                self._stored[:] = (np.inf, 0.0)
+                self._joints["torque"] = self._joints["speed"] = 0.0
             return None
         stored, absorbed = _store(missed, *self._arguments)
         if absorbed > self._budget:
@@ -164,10 +171,13 @@ def _store(
     """The most kinetic energy that the robot can have, and the least that friction has taken."""
     dt, fastest = (1 + missed) * period, 0.0
     for j in range(len(joints)):
-        power = (command[j] - interaction[j] - gravity[j]) * velocity[j]
-        doubt = joints[j].margin + GAIN_ERROR * (abs(interaction[j]) + abs(gravity[j]))
-        stored[0] += dt * (power + doubt * abs(velocity[j]))
-        stored[1] += dt * power
-        fastest += joints[j].inertia * velocity[j] ** 2
+        # Smoothed, or a delay would make a quick oscillation look like a reversed sign.
+        joint, weight = joints[j], min(1.0, dt / SMOOTH_S)
+        joint.torque += weight * (command[j] - interaction[j] - gravity[j] - joint.torque)
+        joint.speed += weight * (velocity[j] - joint.speed)
+        doubt = joint.margin + GAIN_ERROR * (abs(interaction[j]) + abs(gravity[j]))
+        stored[0] += dt * (joint.torque * joint.speed + doubt * abs(joint.speed))
+        stored[1] += dt * joint.torque * joint.speed
+        fastest += joint.inertia * max(velocity[j] ** 2, joint.speed**2)
     stored[0] = min(stored[0], fastest)
     return stored[0], stored[1] - fastest
