@@ -65,10 +65,12 @@ def test_real_raw_emg_drives_the_simulated_robot_with_scipys_envelopes(
     start = play_start(ticks, whole)
     first = round((published["stamp"][0] - start) * 2000)
     np.testing.assert_array_equal(published["emg.deltoid_anterior"], raw[first : first + 4000, 0])
-    rows = samples_heard(ticks, start, 2000)
+    # From 3.87 s on, this file has a few moments that are blanked, which SciPy knows nothing of.
+    clean = whole.between(start + 0.1, start + 3.8)
+    rows = samples_heard({"stamp": clean.time, "emg_age": clean["emg_age"]}, start, 2000)
     for muscle, volts in zip(model.muscles, x.T, strict=True):
         expected = np.maximum(0, (volts[rows] - muscle.rest) / (muscle.mvc - muscle.rest))
-        np.testing.assert_allclose(ticks[f"envelope.{muscle.name}"], expected, atol=1e-9, rtol=0)
+        np.testing.assert_allclose(clean[f"envelope.{muscle.name}"], expected, atol=1e-9, rtol=0)
     assert np.corrcoef(whole["intent.shoulder"], whole["interaction.shoulder"])[0, 1] > 0.5
 
 

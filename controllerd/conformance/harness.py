@@ -1,6 +1,7 @@
 """A real controller around one driver, ticked loosely in real time."""
 
 import asyncio
+import math
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -40,10 +41,15 @@ class RestOfRig(Driver):
         self.streams = [Stream("emg", [Channel("emg.spare", "V")], 2000)] * emg
         self.outputs = [Channel("command.spare", "N.m")] * motor
         self._noise = np.random.default_rng(0)
+        self._sent = -math.inf
 
     def read(self, now: float) -> None:
+        """At its stated rate, however the ticks fall, or the rate check would object."""
         for stream in self.streams:
-            stream.push(self._noise.normal(0, 1e-5, (4, 1)), now)
+            due = math.floor(now * stream.rate_hz)
+            count = int(min(due - self._sent, stream.rate_hz))
+            stream.push(self._noise.normal(0, 1e-5, (count, 1)), due / stream.rate_hz)
+            self._sent = due
 
 
 class NeedsEmg(Constant):

@@ -13,6 +13,7 @@ from controllerd.hal import DeviceError, Failure, clock
 
 LOST = {("fault", "device_lost"), ("fault", "sensor_stale"), ("degraded", "emg_stale")}
 DAMAGED = LOST | {("fault", "sensor_non_finite"), ("degraded", "emg_non_finite")}
+DAMAGED |= {("degraded", "emg_rate")}  # frames that are thrown away thin the EMG
 
 
 def condition(rig: Harness) -> tuple[str, str | None]:
