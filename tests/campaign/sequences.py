@@ -107,7 +107,7 @@ class Sequence:
             "always": True,
             "assisting": supervisor.uses_emg,
             "driving": supervisor.law_in_charge,
-            "powered": supervisor.law_in_charge and supervisor.outputs_on,
+            "powered": supervisor.motors == "powered",  # an unpowered law is never obeyed
         }.get(when)
         with self._spoiling(fault) as possible:
             for _ in range(ticks):
