@@ -55,6 +55,7 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         (CORE, "slewed if enabled else 0.0", "slewed"),
         (CORE, "_share(to_end, joint.margin)", "1.0"),
         (CORE, "_share(to_top_speed, SPEED_MARGIN)", "1.0"),
+        (CORE, "COASTING_S = 0.5", "COASTING_S = 0.0"),
         (CORE, "if heat[m] > 1:", NEVER),
         (watches("blind_release"), " and not blind:", ":"),
     ],
@@ -94,6 +95,7 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
             "joint.least_load > joint.max_change:",
             "joint.least_load > 1e9:",
         ),
+        (watches("near_an_end_stop"), "(is_on and joint.is_motor)", "False"),
     ],
     "safety/watches/energy.py": [
         (watches("reversed_sign"), "(races or (rises", "(False or (rises"),
@@ -110,6 +112,7 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         (watches("freezes_at_rest"), "if too_long or too_short else", "if False else"),
         (watches("load_cell"), "if drop > 4 * LIGHT", "if False and drop > 4 * LIGHT"),
         (watches("load_cell"), "arm.lowest > CREEP_RAD", "arm.lowest > 9"),
+        (watches("hoist"), "(is_hoisted or not", "(False or not"),
         (watches("load_cell"), "elif self._hurries:", "elif False:"),
         (watches("reversed_s"), "return CELL_REVERSED", "pass"),
         (watches("reversed_spool"), "return SPOOL_REVERSED", "pass"),

@@ -68,3 +68,12 @@ def test_only_torque_motors_can_lower_an_arm():
             Profile,
             PROFILE | {"safety": {"safe_state": {"action": "lower", "damping_nm_s_rad": 1}}},
         )
+
+
+@pytest.mark.parametrize(("speed_deg_s", "expected"), [(-80, 0.8), (40, 0.8), (70, 0.44)])
+def test_the_fade_begins_earlier_for_a_joint_that_would_coast_past_its_range(speed_deg_s, expected):
+    profile, signals = validated(Profile, PROFILE), Signals()
+    signals.add("angle", "rad", ["elbow"])[:] = np.radians(75)
+    signals.add("velocity", "rad/s", ["elbow"])[:] = np.radians(speed_deg_s)
+    Limiter(profile.actuators, profile.joints, profile.rig([]), signals).apply(np.ones(3), True)
+    assert signals["command.flexor"][0] == pytest.approx(expected)

@@ -7,7 +7,7 @@ import pytest
 
 from campaign.truth import Witness, breaches
 from controllerd.safety.watches.energy import Passivity
-from controllerd.simulation import tasks
+from controllerd.simulation import limb, tasks
 from rig_trials import rig_in
 from support import Bench
 
@@ -276,3 +276,40 @@ def test_passivity_alone_finds_a_reversed_motor(trial):
 def test_a_load_cell_that_dies_under_load_is_a_fault_at_once(trial):
     rig = trial("exosuit", "assist", 4.5, lie=lie("tension.cable", "dead", 3.9))
     assert rig.truth.since(3.9).force[0] > 50 and rig.faulted_at < 3.91
+
+
+@pytest.mark.parametrize("mode", ["transparent", "arm-support"])
+def test_a_dead_load_cell_does_not_hoist_a_limp_arm(trial, mode):
+    rig = trial("exosuit", mode, 6, wearer="limp", lie=lie("tension.cable", "dead", 2.5))
+    assert "tension.cable" in rig.fault and travel_deg(rig, 2.5) <= 15 and rig.breaches == []
+
+
+@pytest.mark.parametrize("mode", ["transparent", "assist"])
+def test_a_therapist_may_lift_a_limp_arm_in_the_suit(trial, mode):
+    def lifting(rig):
+        plant, advance = rig.world.robot, rig.world.robot.advance
+
+        def with_a_hand(arm, muscle):
+            share = np.clip((rig.world.steps * limb.STEP_S - 2.5) / 1.2, 0, 1)
+            aim = 1.5 * share**2 * (3 - 2 * share)
+            hand = 40 * (aim - plant.limb[limb.ANGLE, 1]) - 2 * plant.limb[limb.SPEED, 1]
+            advance(arm, (muscle[0], muscle[1] + (hand if share else 0.0)))
+
+        plant.advance = with_a_hand
+
+    rig = trial("exosuit", mode, 4.5, prepare=lifting, wearer="limp")
+    assert rig.faults == [] and rig.truth.angle[-1] > 70
+
+
+def test_an_encoder_that_freezes_near_an_end_stop_is_named_as_the_motor_pulls_away(trial):
+    rig = trial("paddle", "position", 2, lie=lie("encoder.paddle", "stuck", 0.89))
+    assert rig.truth.since(0.89).angle[0] < -28
+    assert rig.fault.startswith("encoder_frozen") and rig.breaches == []
+
+
+def test_a_springy_robot_is_given_time_to_stop_ringing(trial):
+    build = {"cuff_stiffness": 1.7, "cuff_damping": 0.23, "series_nm_rad": 450, "mass": 1.27}
+    rig = trial(
+        "exoskeleton", "transparent", 4, build=build | {"friction": 0.7}, command_delay_ms=16
+    )
+    assert rig.faults == [] and rig.truth.ringing_s() <= 2

@@ -201,6 +201,7 @@ class Replay:
         if "layout" not in entry:
             entry = upgrade.from_layout_1(entry)
             controller.counts_missed = False
+            controller.limiter.coasting[:] = 0.0
             self._supervisor.watches = []  # it ran without them, so it holds none of their state
             # It does not say how many samples the checks had seen, so they begin with the next.
             self._supervisor.reconnected(controller.sensors.streams)

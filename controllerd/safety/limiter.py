@@ -14,6 +14,8 @@ from controllerd.safety.limits import JointLimits
 
 SPEED_MARGIN = 0.25
 """A command that adds speed fades over this last share of the speed limit."""
+COASTING_S = 0.5
+"""A joint that is no longer driven is taken to come to rest from its speed limit in this long."""
 
 
 class Limiter:
@@ -36,12 +38,15 @@ class Limiter:
             joint=[joint for joint, _ in rig.drives],
             direction=[direction for _, direction in rig.drives],
         )
+        top_speed = np.radians([joint.max_speed_deg_s for joint in joints.values()])
+        self.coasting = COASTING_S / (2 * top_speed)
+        """How far each joint coasts, over its speed squared."""
         self._joints = records(
             len(joints),
             low=np.radians([joint.min_angle_deg for joint in joints.values()]),
             high=np.radians([joint.max_angle_deg for joint in joints.values()]),
             margin=np.radians([joint.margin_deg for joint in joints.values()]),
-            speed=np.radians([joint.max_speed_deg_s for joint in joints.values()]),
+            speed=top_speed,
         )
         names = [f"command.{name}" for name in rig.actuators]
         self.channels = [Channel(name, b.unit) for name, b in zip(names, bounds, strict=True)]
@@ -49,7 +54,7 @@ class Limiter:
         self.heat = signals.add("heat", units.RATIO, rig.actuators)
         """Each motor's mean square command, over that of its continuous rating."""
         sensed = (signals["angle"], signals["velocity"], robot_gravity(rig, signals))
-        self._arguments = (self._motors, self._joints, *sensed, command, self.heat)
+        self._arguments = (self._motors, self._joints, *sensed, command, self.heat, self.coasting)
 
     def apply(self, wish: Array, enabled: bool, missed: int = 0, blind: bool = False) -> None:
         """Set the `command` signal. A wish that is not finite changes nothing, and raises."""
@@ -78,6 +83,7 @@ def _limit(
     gravity: Array,
     command: Array,
     heat: Array,
+    coasting: Array,
 ) -> bool:
     for m in range(len(motors)):
         if enabled and not math.isfinite(wish[m]):  # first: a clamp would turn NaN into a bound
@@ -91,7 +97,7 @@ def _limit(
         j = int(motor.joint)
         if j >= 0 and most > 0 and not blind:  # a false angle must not keep a cable taut
             # Toward a limit of range or speed, all fades but what carries the robot.
-            room = _room(joints[j], side * motor.direction, angle[j], velocity[j])
+            room = _room(joints[j], coasting[j], side * motor.direction, angle[j], velocity[j])
             carrying = _share(side * gravity[m], most)
             most -= (1 - room) * most * (1 - carrying)
         target = side * min(abs(wish[m]), most)
@@ -104,9 +110,10 @@ def _limit(
 
 
 @kernel
-def _room(joint: Any, way: float, angle: float, velocity: float) -> float:
+def _room(joint: Any, coasting: float, way: float, angle: float, velocity: float) -> float:
     """1 far from the joint's limits of range and speed in this direction, and 0 at either."""
     to_end = joint.high - angle if way > 0 else angle - joint.low
+    to_end -= coasting * max(0.0, way * velocity) ** 2
     to_top_speed = 1 - way * velocity / joint.speed
     return min(_share(to_end, joint.margin), _share(to_top_speed, SPEED_MARGIN))
 

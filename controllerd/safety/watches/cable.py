@@ -31,6 +31,8 @@ PROOF_S, SMOOTH_S = 0.5, 0.005
 LIMP_MVC, LIMP_S, CARRIED = 0.01, 0.5, 0.6
 CREEP_RAD, CREEP_RAD_S = math.radians(10), math.radians(25)
 """A limp arm that rises this far, and never faster than this, is being pulled."""
+LEAD = 0.05
+"""So is a faster one, if the spool runs ahead of it by this, in half-widths, with no tension."""
 
 FINE, NEVER_TAUT, STUCK, APART, CELL_REVERSED, SPOOL_REVERSED = range(6)
 
@@ -43,7 +45,7 @@ class CableStretch(Watch):
         self._still_s = still_s
         self._hurries = False
         half_width, anchor, radius = suit.sizes
-        self._cable = records(
+        self.cable = records(
             1,
             half_width=half_width,
             anchor=anchor,
@@ -62,8 +64,8 @@ class CableStretch(Watch):
             overdue_s=0.0,
         )
         sensed = (signals[name] for name in ("command", "angle", "tension.cable"))
-        self._overdue_s = self._cable["overdue_s"]
-        self._arguments: tuple[Any, ...] = (rig.period_s, self._cable, *sensed)
+        self._overdue_s = self.cable["overdue_s"]
+        self._arguments: tuple[Any, ...] = (rig.period_s, self.cable, *sensed)
 
     def review(self, missed: int, motors: Motors) -> Suspicion | None:
         found = _review(missed, motors is not Motors.OFF, *self._arguments)
@@ -78,7 +80,7 @@ class CableStretch(Watch):
 
     def _release(self, wish: Array) -> None:
         """Pay out no more than the arm can use: the next start must take it in."""
-        (cable,) = self._cable
+        (cable,) = self.cable
         give = GIVE * cable["half_width"]
         if np.isnan(cable["taut_stretch"]):  # it has never been seen taut, so undo the winding
             enough, relaxed = cable["first_wound"], cable["last_stretch"]
@@ -99,7 +101,7 @@ class CableStretch(Watch):
         if found == SPOOL_REVERSED:
             return wrong_sign(self._spool)
         if found == NEVER_TAUT:
-            slack_mm = 1000 * SLACK * self._cable["half_width"][0]
+            slack_mm = 1000 * SLACK * self.cable["half_width"][0]
             detail = (
                 f"tension.cable did not rise as {slack_mm:.0f} mm were wound in; check the load "
                 f"cell and the sign of {self._spool}, or start with less slack and the arm hanging"
@@ -115,18 +117,22 @@ class CableStretch(Watch):
 
 
 class LimpArm(Watch):
-    """A load cell that drifts down lifts a limp arm long before the stretch shows it.
+    """A load cell that dies or drifts down lifts a limp arm long before the stretch shows it.
 
     Only a model's levels can tell a limp arm from one that is lifted gently, so it needs one.
     """
 
-    def __init__(self, has_model: Callable[[], bool], rig: Rig, signals: Signals) -> None:
+    def __init__(
+        self, has_model: Callable[[], bool], cable: Records, rig: Rig, signals: Signals
+    ) -> None:
         self._has_model = has_model
-        self._arm = records(1, limp_s=0.0, lowest=np.inf, speed=0.0)
+        start = dict.fromkeys(("stretch", "room", "tension"), 0.0)
+        self._arm = records(1, limp_s=0.0, lowest=np.inf, speed=0.0, was_fast=False, **start)
         sensed = ("angle", "velocity", "interaction", "arm_gravity", "envelope", "emg_ok")
         self._arguments: tuple[Any, ...] = (
             rig.period_s,
             self._arm,
+            cable,
             *(signals[name] for name in sensed),
         )
 
@@ -144,6 +150,7 @@ def _creeps(
     is_judged: bool,
     period: float,
     arms: Records,
+    cables: Records,
     angle: Array,
     velocity: Array,
     interaction: Array,
@@ -151,15 +158,23 @@ def _creeps(
     envelope: Array,
     emg_ok: Array,
 ) -> bool:
-    arm = arms[0]
+    arm, cable = arms[0], cables[0]
     arm.speed += period / 0.1 * (velocity[0] - arm.speed)
     if not np.isfinite(arm.speed):
         arm.speed = 0.0
     is_limp = is_judged and emg_ok[0] > 0 and envelope.max() < LIMP_MVC
-    is_unexplained = is_limp and interaction[0] < CARRIED * weight[0]
-    arm.limp_s = arm.limp_s + period if is_unexplained and arm.speed < CREEP_RAD_S else 0.0
-    arm.lowest = min(arm.lowest, angle[0]) if arm.limp_s > LIMP_S else np.inf
-    return angle[0] - arm.lowest > CREEP_RAD
+    arm.limp_s = arm.limp_s + period if is_limp else 0.0
+    is_explained = arm.limp_s <= LIMP_S or interaction[0] >= CARRIED * weight[0]
+    room = cable.wound - cable.stretch
+    if is_explained or angle[0] < arm.lowest or (arm.was_fast and arm.speed <= 0):
+        arm.lowest = angle[0]
+        arm.stretch, arm.room, arm.tension = cable.stretch, room, cable.tension
+        arm.was_fast = False
+    arm.was_fast = arm.was_fast or arm.speed > CREEP_RAD_S  # as when a therapist lifts it
+    lead = cable.stretch - arm.stretch - GEOMETRY_ERROR * abs(room - arm.room)
+    is_felt = cable.tension - arm.tension > NOTICEABLE * cable.max_tension
+    is_hoisted = lead > LEAD * cable.half_width and not is_felt
+    return angle[0] - arm.lowest > CREEP_RAD and (is_hoisted or not arm.was_fast)
 
 
 @kernel

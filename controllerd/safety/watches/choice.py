@@ -21,7 +21,7 @@ from controllerd.safety.watches.oscillation import Oscillation
 from controllerd.safety.watches.torque_balance import TorqueBalance
 from controllerd.safety.watches.wires import WireTemperature
 
-MOTOR_SHARE, FOREARM_SHARE = 0.5, 0.6
+MOTOR_SHARE, FOREARM_SHARE = 0.3, 0.6
 """Times `model_error`: the change in a motor's torque, or in the forearm's weight on a cuff, that
 must move a joint."""
 USUAL_TENSION_N = 250.0
@@ -57,7 +57,7 @@ def make_watches(
     max_torque = np.array([b.high for b in bounds])
     if has_motors and not feels:
         change = MOTOR_SHARE * safety.model_error * max_torque
-        encoders = FrozenEncoder(joints, ages, rig, signals, signals["command"], change)
+        encoders = FrozenEncoder(joints, ages, rig, signals, signals["command"], change, True)
     elif kinds == {"duty"} and feels:
         forearm = gravity(arm_links(rig.height_m, rig.mass_kg), (0.0, math.pi / 2))[1]
         pull = FOREARM_SHARE * safety.model_error * forearm
@@ -82,8 +82,8 @@ def make_watches(
         watches.append(Runaway(joints, max_torque, proven, rig, signals))
     if isinstance(mechanism, CableSuit) and kinds == {"speed"} and len(actuators) == 1:
         max_tension = _limit(safety, "tension.cable", USUAL_TENSION_N)
-        watches.append(CableStretch(mechanism, max_tension, encoders.still_s, rig, signals))
-        watches.append(LimpArm(has_model, rig, signals))
+        stretch = CableStretch(mechanism, max_tension, encoders.still_s, rig, signals)
+        watches += [stretch, LimpArm(has_model, stretch.cable, rig, signals)]
     if units.RATIO not in {b.unit for b in bounds}:  # a heated wire is far too slow to ring
         watches.append(Oscillation(bounds, tell, rig, signals))
     return watches

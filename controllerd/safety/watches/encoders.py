@@ -30,7 +30,8 @@ EVIDENCE = {
 class FrozenEncoder(Watch):
     """`load` is a torque on each joint, and a change in it of `max_change` must move the joint.
 
-    Rigs with a model and a force sensor leave it infinite: their own watch does better.
+    Rigs with a model and a force sensor leave it infinite: their own watch does better. Near an
+    end stop, only a motor's pull away from it counts.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class FrozenEncoder(Watch):
         signals: Signals,
         load: Array,
         max_change: float | Array,
+        is_motor: bool = False,
     ) -> None:
         self._names = rig.joints
         self._joints = records(
@@ -48,6 +50,7 @@ class FrozenEncoder(Watch):
             **stop_zones(joints),
             moving=[MOVING_SHARE * math.radians(j.max_speed_deg_s) for j in joints.values()],
             max_change=max_change,
+            is_motor=is_motor,
             age_slot=[age_slots[f"encoder.{name}"] for name in rig.joints],
             age=0.0,
             reading=np.nan,
@@ -113,10 +116,13 @@ def _review(
         is_free = is_on and joint.low_stop < reading < joint.high_stop
         if not is_free:
             joint.was_moving = joint.has_moved = False
-        if step > 0 or not is_free:
-            joint.least_load = joint.most_load = load[j]
-        joint.least_load = min(joint.least_load, load[j])
-        joint.most_load = max(joint.most_load, load[j])
+        pull = load[j]
+        if not is_free:
+            pull = max(pull, 0.0) if reading <= joint.low_stop else min(pull, 0.0)
+        if step > 0 or not (is_free or (is_on and joint.is_motor)):
+            joint.least_load = joint.most_load = pull
+        joint.least_load = min(joint.least_load, pull)
+        joint.most_load = max(joint.most_load, pull)
         if still_s[j] >= STILL_S and joint.was_moving:
             found = (j, STOPPED_DEAD)
         elif still_s[j] >= STILL_S and joint.most_load - joint.least_load > joint.max_change:

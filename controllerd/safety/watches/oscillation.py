@@ -56,12 +56,14 @@ class Oscillation(Watch):
         )
         self._gain = signals.add("loop_gain", units.RATIO)
         self._gain[0] = 1.0
+        self._is_last_chance = False
         self._arguments = (rig.period_s, self._swings, signals["command"], self._gain)
         _turn_down(np.zeros(len(bounds)), *self._arguments)  # compiles it
 
     def review(self, missed: int, motors: Motors) -> Suspicion | None:
         if motors is Motors.OFF:
             self._gain[0] = 1.0
+            self._is_last_chance = False
         n = _review(missed, *self._arguments)
         if n < 0 or motors is Motors.OFF:
             return None
@@ -75,6 +77,9 @@ class Oscillation(Watch):
             return None
         if swing["size"] * self._gain[0] < swing["least"]:
             return None  # what is left may be no more than the law's answer to a tremor
+        if motors is Motors.POWERED and not (swing["violent"] or self._is_last_chance):
+            self._is_last_chance = True  # a springy robot rings on for a while by itself
+            return None
         alarm = Alarm("oscillation", f"{seen}; {advice}")
         return Suspicion(alarm, lets_go=self._can_let_go and motors is not Motors.POWERED)
 
