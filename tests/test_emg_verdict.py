@@ -110,6 +110,31 @@ def test_pops_and_filled_dropouts_are_blanked_and_leave_the_channel_good(preset,
     assert (verdicts == GOOD).all() and artefacts.any(axis=0).all()
 
 
+def wave(time, seconds=0.012):
+    return during(time, seconds) * np.sin(2 * np.pi * time / seconds)
+
+
+@pytest.mark.parametrize("rate_hz", RATES_HZ[1:])
+def test_a_lone_two_sided_pop_is_blanked(rate_hz):
+    time, rest = emg(rate_hz, 2)
+    pops = [size * wave(time - 1, s) for size in (3e-4, -2.4e-3) for s in (0.008, 0.012, 0.018)]
+    volts = rest + np.hstack(pops)
+    extra = envelopes(Chain(), rate_hz, volts) - envelopes(Chain(), rate_hz, rest)
+    assert np.abs(extra).max() < 0.01
+    assert (judge(Chain(), rate_hz, volts).verdicts == GOOD).all()
+
+
+def test_a_large_motor_unit_that_keeps_firing_is_not_blanked():
+    time, rest = emg(2000, 4)
+    verdicts, artefacts = judge(Chain(), 2000, rest + 3e-4 * wave(time % 0.1) * (time >= 1))
+    assert (verdicts == GOOD).all() and artefacts.sum() <= 1
+
+
+def test_a_small_lone_action_potential_is_not_blanked():
+    time, rest = emg(2000, 2)
+    assert not judge(Chain(), 2000, rest + 5e-5 * wave(time - 1)).artefacts.any()
+
+
 @pytest.mark.parametrize("feature", ["rms", "wl", "sm2"])
 def test_a_windowed_feature_forgets_a_pop(feature):
     chain, (time, rest) = Chain(feature=feature, low_pass_hz=0), emg(1000, 1.5)
@@ -248,6 +273,19 @@ def test_a_pop_does_not_move_a_resting_arm(models, name):
         for _ in range(30):
             rig.run(0.02)
             assert np.degrees(np.abs(angle - start)).max() < 3
+    assert rig.faults == []
+
+
+@pytest.mark.parametrize("name", ["exoskeleton", "exoskeleton-elbow", "exosuit"])
+def test_a_two_sided_pop_does_not_move_a_resting_arm(models, name):
+    rig = at_rest(name, models(name))
+    flexors = np.array([muscle.startswith(("bi", "br")) for muscle in rig.rig.muscles])
+    spoil_from_now(rig.controller.muscles.stream, lambda t, v: v + 1e-3 * flexors * wave(t))
+    angle = rig.world.robot.limb[limb.ANGLE]
+    start = angle.copy()
+    for _ in range(40):
+        rig.run(0.02)
+        assert np.degrees(np.abs(angle - start)).max() < 3
     assert rig.faults == []
 
 

@@ -18,6 +18,10 @@ PATCH_S = 0.1
 MAX_BLANK_S, MAX_SUSPECT_S, MAX_PULSE_S = 0.25, 0.045, 0.02
 SPREAD_S, ATTACK_S, STRIDE_S, SMOOTH_S, CALM_S = 0.025, 0.0015, 0.001, 0.006, 0.005
 HELD_S, LONG_HELD_S, DEAD_S = 0.003, 0.018, 0.05
+LONE_S = 0.25
+"""A motor unit at work fires again sooner than this."""
+MAX_LOBES = 2
+"""A contraction that falls quiet by chance has swung more often than this."""
 
 # In spreads. A spread is the mean distance from the baseline, 0.8 standard deviations of noise.
 NOISE, EXCURSION, SUDDEN, LARGE, HUGE = 3.0, 5.0, 9.0, 10.0, 25.0
@@ -51,14 +55,16 @@ def blanking_fields(rate_hz: float) -> dict[str, float]:
         "held": samples(HELD_S, 4),
         "long_held": samples(LONG_HELD_S, 6),
         "dead": samples(DEAD_S, 8),
+        "lone": samples(LONE_S, 1),
         "follow": 1 / samples(SPREAD_S, 12),
         "fade": math.exp(-1 / (BURDEN_S * rate_hz)),
     }
     background = ("known_for", "baseline", "spread", "roughness", "previous", "same_for", "entry")
     excursion = ("age", "peak", "early_peak", "opposite_peak", "net", "area", "height", "slope")
-    outcome = ("calm_for", "smooth_for", "phase", "side", "burden")
+    shape = ("lobes", "lobe_side")
+    outcome = ("calm_for", "smooth_for", "phase", "side", "burden", "since_large")
     extremes = {"finest_step": math.inf, "bottom": math.inf, "top": -math.inf}
-    return settings | dict.fromkeys((*background, *excursion, *outcome), 0.0) | extremes
+    return settings | dict.fromkeys((*background, *excursion, *shape, *outcome), 0.0) | extremes
 
 
 @kernel
@@ -68,6 +74,7 @@ def screen(guard: Any, measured: float, x: float) -> int:
     if guard.burden < 1e-9:  # numbers that fade for ever become slow to work with
         guard.burden = 0.0
     _note_step(guard, measured)
+    guard.since_large += 1
     is_blanked = guard.phase >= CONFIRMED and _goes_on(guard, x - guard.baseline)
     away = x - guard.baseline
 
@@ -75,6 +82,8 @@ def screen(guard: Any, measured: float, x: float) -> int:
         phase = BLANKED
     elif guard.phase in (BEGINS, SUSPECT) and abs(away) <= EXCURSION * guard.peak:
         phase = _weigh(guard, away)
+        if phase != SUSPECT and guard.peak > LARGE * guard.spread:
+            guard.since_large = 0
     elif guard.known_for > guard.patch and (
         abs(away) > EXCURSION * guard.spread or _is_repeated(guard)
     ):
@@ -141,7 +150,8 @@ def _begin(guard: Any, away: float) -> None:
     guard.age = 1
     guard.peak = guard.early_peak = guard.area = abs(away)
     guard.net = guard.height = guard.slope = away
-    guard.side = math.copysign(1.0, away)
+    guard.side = guard.lobe_side = math.copysign(1.0, away)
+    guard.lobes = 1
     guard.opposite_peak = 0.0
     guard.smooth_for = guard.calm_for = 0.0
 
@@ -158,6 +168,9 @@ def _measure(guard: Any, away: float, spread: float) -> None:
         guard.early_peak = guard.peak
     is_calm = abs(away) < max(NOISE * spread, CALM * guard.peak)
     guard.calm_for = guard.calm_for + 1 if is_calm else 0
+    if -guard.lobe_side * away > max(EXCURSION * spread, SMOOTH * guard.peak):
+        guard.lobes += 1
+        guard.lobe_side = -guard.lobe_side
     if (guard.age - 1) % guard.stride == 0:  # so that smooth means the same at any rate
         slope = away - guard.height
         is_smooth = abs(slope - guard.slope) < SMOOTH * guard.peak
@@ -183,7 +196,9 @@ def _weigh(guard: Any, away: float) -> int:
     if (is_over or guard.smooth_for >= guard.smooth) and _is_misshapen(guard, away, spread):
         return CONFIRMED
     if is_over:
-        return CLEAN
+        # A two-sided pop has an action potential's shape, but it comes alone.
+        is_lone = guard.peak > HUGE * spread and guard.since_large > guard.lone
+        return CONFIRMED if is_lone and guard.lobes <= MAX_LOBES else CLEAN
     if guard.age >= guard.max_suspect:  # it lasts, so it is the new background
         guard.spread = max(guard.spread, guard.area / guard.age)
         return CLEAN
@@ -192,7 +207,7 @@ def _weigh(guard: Any, away: float) -> int:
 
 @kernel
 def _is_misshapen(guard: Any, away: float, spread: float) -> bool:
-    """A heartbeat swells slowly. A lone action potential goes both ways, and takes its time."""
+    """A heartbeat swells slowly. An action potential goes both ways, and takes its time."""
     if guard.early_peak <= SUDDEN * spread or guard.peak <= LARGE * spread:
         return False
     if abs(guard.net) > ONE_SIDED * guard.area:
