@@ -1,4 +1,6 @@
-"""Keeps a heated wire under its limit when its temperature sensor sticks, at any reading."""
+"""Keeps a heated wire under its limit when its temperature sensor sticks or drifts down."""
+
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +19,23 @@ SMOOTH_S, LAG_S = 0.02, 0.15
 """The second is how far a reading may trail its wire."""
 ANSWER_S = 2.0
 
+HOT_C, SPARE_C = 20.0, 2.0
+"""Below the limit: where a wire has mostly done changing phase, and where a drift is a fault."""
+USUAL = 1.5
+"""The usual cooling, in `cooling_s`."""
+MEAN_S, STEADY_C = 0.5, 0.5
+"""A reading is steady when it is within the second of its mean over the first."""
+
 
 class WireTemperature(Watch):
     """From the last time that a reading changed, it works out the hottest that the wire can be.
 
     If that reaches the limit, the wire's heat is cut. A live sensor then falls and the heat comes
     back, so a wire that is merely holding its temperature is no fault. A stuck one does not.
+
+    A sensor that drifts down stays alive, but the same reading takes ever more duty. So near the
+    limit, each wire's `gain` (°C above ambient for a duty of 1) is learnt, and the heat that the
+    reading does not account for is added up in `hidden`.
     """
 
     def __init__(
@@ -36,10 +49,13 @@ class WireTemperature(Watch):
             cooling_s=SLOWEST * settings.cooling_s,
             ambient=settings.ambient_c,
             reading=np.nan,
+            mean_reading=np.nan,
             last_change=np.nan,
             duty=0.0,
             hottest=0.0,
             cut_s=0.0,
+            usual_cooling_s=USUAL * settings.cooling_s,
+            **dict.fromkeys(("steady_s", "mean_duty", "gain", "hidden"), 0.0),
         )
         self._cut_s = self._wires["cut_s"]
         self._any_cut = False
@@ -47,8 +63,10 @@ class WireTemperature(Watch):
         self._arguments = (rig.period_s, self._wires, signals.row, slots, signals["command"])
 
     def review(self, missed: int, motors: Motors) -> Suspicion | None:
-        longest, cut_s = _review(missed, *self._arguments)
+        longest, cut_s, drifted = _review(missed, *self._arguments)
         self._any_cut = cut_s > 0
+        if drifted >= 0:
+            return self._drift_of(drifted)
         if cut_s < ANSWER_S:
             return None
         reading = self._wires["reading"][longest]
@@ -62,17 +80,27 @@ class WireTemperature(Watch):
         if self._any_cut:
             wish[self._cut_s > 0] = 0.0
 
+    def _drift_of(self, n: int) -> Suspicion:
+        wire = self._wires[n]
+        detail = (
+            f"temperature.{self._names[n]} reads {wire['reading']:.0f} degC, but its wire takes "
+            f"the heat for {wire['reading'] + wire['hidden']:.0f}; check the sensor, and look for "
+            "a draught"
+        )
+        return Suspicion(Alarm("temperature_drift", detail))
+
 
 @kernel
 def _review(
     missed: int, period: float, wires: Records, row: Array, slots: Indices, duty: Array
-) -> tuple[int, float]:
-    """The wire whose heat has been cut for longest, and for how long."""
-    dt, longest = (1 + missed) * period, 0
+) -> tuple[int, float, int]:
+    """The wire whose heat has been cut for longest, for how long, and one that drifted or −1."""
+    dt, longest, drifted = (1 + missed) * period, 0, -1
     for n in range(len(wires)):
         wire = wires[n]
         if not np.isfinite(wire.reading):
             wire.reading = row[slots[n]]
+        before = wire.reading
         wire.reading += min(1.0, dt / SMOOTH_S) * (row[slots[n]] - wire.reading)
         wire.duty += min(1.0, dt / LAG_S) * (duty[n] - wire.duty)
         cooling = (wire.hottest - wire.ambient) / wire.cooling_s
@@ -88,4 +116,33 @@ def _review(
             wire.cut_s += dt
         if wire.cut_s > wires[longest].cut_s:
             longest = n
-    return longest, wires[longest].cut_s
+        if _hides_too_much(wire, wire.reading - before, dt):
+            drifted = n
+    return longest, wires[longest].cut_s, drifted
+
+
+@kernel
+def _hides_too_much(wire: Any, change: float, dt: float) -> bool:
+    """Follow the balance gain · duty = T − ambient + τ dT/dt, where T = reading + hidden."""
+    share = min(1.0, dt / MEAN_S)
+    if not np.isfinite(wire.mean_reading):
+        wire.mean_reading = wire.reading
+    wire.mean_reading += share * (wire.reading - wire.mean_reading)
+    wire.mean_duty += share * (wire.duty - wire.mean_duty)
+    if not wire.reading > wire.limit - HOT_C:
+        wire.steady_s = 0.0
+        return False
+
+    tau, lead = wire.usual_cooling_s, wire.reading - wire.mean_reading
+    is_held = abs(lead) < STEADY_C and wire.duty > wire.mean_duty / 2
+    wire.steady_s = wire.steady_s + dt if is_held else 0.0
+    if wire.cut_s >= ANSWER_S:  # what a stuck sensor taught would condemn the mended one
+        wire.gain = wire.hidden = 0.0
+    elif wire.steady_s > 2 * LAG_S:
+        # A drift and a change of phase both make the gain seem lower, so the highest is the truest.
+        gain = (wire.mean_reading - wire.ambient + tau * lead / MEAN_S) / wire.mean_duty
+        wire.gain = max(wire.gain, gain)
+    if wire.gain > 0:
+        surplus = wire.gain * wire.duty - (wire.reading + wire.hidden - wire.ambient)
+        wire.hidden = max(0.0, wire.hidden + dt * surplus / tau - change)
+    return wire.hidden > SPARE_C and wire.reading + wire.hidden >= wire.limit - SPARE_C
