@@ -200,7 +200,18 @@ class Profile(Settings):
             ), motor.direction
 
         body, drives = (self.wearer.height_m, self.wearer.mass_kg), tuple(map(drive, actuators))
-        return Rig(self.loop.rate_hz, tuple(muscles), joints, actuators, *body, ranges, drives)
+        return Rig(
+            self.loop.rate_hz,
+            tuple(muscles),
+            joints,
+            actuators,
+            *body,
+            ranges,
+            drives,
+            robot=self.robot.model_dump() if self.robot else {},
+            max_commands=tuple(self.actuators[name].bounds.high for name in actuators),
+            workspace=tuple(map(tuple, self.workspace.corners)) if self.workspace else (),
+        )
 
     @property
     def origin(self) -> dict[str, str]:

@@ -1,7 +1,8 @@
 """What a plugin is told about the rig that it runs in."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,15 @@ class Rig:
     """For each joint, its lowest and highest angle."""
     drives: tuple[tuple[int, int], ...] = ()
     """For each actuator, the index of its joint or −1, and which way it moves that."""
+    robot: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """The profile's `[robot]`, as written."""
+    max_commands: tuple[float, ...] = ()
+    """For each actuator, in its SI unit."""
+    workspace: tuple[tuple[float, ...], ...] = ()
+    """Its lowest and highest corner in SI units, if the profile has one."""
+    senses_force: bool = True
+    """If not, `interaction` comes from the command, and a law must not feed it back. Only laws are
+    told."""
 
     @property
     def period_s(self) -> float:

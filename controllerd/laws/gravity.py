@@ -23,7 +23,7 @@ class Gravity(Law):
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
         self.robot = inputs["gravity"] if settings.carry_robot else 0 * inputs["gravity"]
-        self.lift = inputs["jacobian"][len(rig.joints) :]  # the hand's rise for each radian
+        self.lift = inputs["jacobian"][-len(rig.joints) :]  # the hand's rise for each radian
         self.load_n = settings.load_share * settings.load_kg * GRAVITY
 
     def step(self) -> Array:

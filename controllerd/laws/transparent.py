@@ -18,7 +18,8 @@ UNWIND_S = 0.05
 class Transparent(Law):
     """τ = g_robot(q) + τ_d + Kp e + Ki ∫e, with e = τ_d − τᵢ in N·m and, here, τ_d = 0.
 
-    Shares of the robot's own inertia and friction may be fed forward.
+    Shares of the robot's own inertia and friction may be fed forward. With no force sensor there
+    is no e to feed back, so Kp and Ki are not used.
     """
 
     class Settings(settings.Settings):
@@ -37,8 +38,8 @@ class Transparent(Law):
         self._torque = np.array(inputs["command"])
         loops = records(
             len(rig.joints),
-            kp=rig.per_joint(settings.kp),
-            ki_dt=rig.per_joint(settings.ki_per_s) * rig.period_s,
+            kp=rig.per_joint(settings.kp) * rig.senses_force,
+            ki_dt=rig.per_joint(settings.ki_per_s) * rig.period_s * rig.senses_force,
             max_integral=rig.per_joint(settings.max_integral_nm),
             unwind=min(1.0, rig.period_s / UNWIND_S),
             inertia_share=settings.inertia_share,

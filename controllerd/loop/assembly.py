@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 from controllerd import plugins
 from controllerd.config.profile import DeviceSection, Profile
@@ -71,6 +72,9 @@ def assemble(
     _check_chain(profile, model, muscles.stream.rate_hz)
     limiter = Limiter(profile.actuators, profile.joints, rig, signals)
     devices.route(limiter.channels)
+    if mechanism:
+        mechanism.follow_commands(rig, signals)
+        rig = replace(rig, senses_force=mechanism.senses_force)
     targets, safety = Targets(signals), profile.safety
     modes = load_modes(profile.modes, rig, signals)
     guards = make_guards(safety, rig, signals)

@@ -13,6 +13,7 @@ from controllerd.hal.signals import Signals
 from controllerd.mechanics import two_link
 from controllerd.mechanics.anthropometry import arm_links
 from controllerd.mechanics.mechanism import Mechanism
+from controllerd.mechanics.modelled_interaction import ModelledInteraction
 from controllerd.mechanics.two_link_robot import TORQUES, RobotLinks, friction_of
 
 GRAVITY, ARM_GRAVITY, INTERACTION, INERTIAL, ARM_INERTIAL, FRICTION, JACOBIAN = range(7)
@@ -23,7 +24,7 @@ class ElbowRobot(Mechanism):
 
     class Settings(RobotLinks):
         interaction_nm_per_unit: dict[str, float] = Field(
-            min_length=1, description="What the robot applies to the arm, as a sum of sensors"
+            {}, description="What the robot applies to the arm, as a sum of sensors, if it has any"
         )
 
     needs: ClassVar = {"angle": units.RADIAN}
@@ -35,18 +36,26 @@ class ElbowRobot(Mechanism):
             raise BadInput(f"robot.interaction_nm_per_unit: no device gives {name!r}; {advice}")
         self.friction_nm = rig.per_joint(settings.friction_nm)
         self.force_sensors = list(sensors)
+        self.senses_force = bool(sensors)
+        self._modelled: ModelledInteraction | None = None
         self._arguments = (
             settings.links(rig),
             arm_links(rig.height_m, rig.mass_kg),
             *(signals[group] for group in ("angle", "velocity", "acceleration")),
             signals.row,
-            np.array([signals.slots(name)[0] for name in sensors]),
-            np.array(list(sensors.values())),
+            np.array([signals.slots(name)[0] for name in sensors], np.int64),
+            np.array(list(sensors.values()), float),
             elbow_signals(rig, signals),
         )
 
+    def follow_commands(self, rig: Rig, signals: Signals) -> None:
+        if not self.senses_force:
+            self._modelled = ModelledInteraction(rig, signals, self._arguments[-1][INTERACTION])
+
     def update(self) -> None:
         _update(*self._arguments)
+        if self._modelled:
+            self._modelled.update()
 
 
 def elbow_signals(rig: Rig, signals: Signals) -> Array:
@@ -81,7 +90,8 @@ def _update(
     link = links[0]
     forearm_terms(arm, angle[0], acceleration[0], out)
     out[GRAVITY, 0] = link.gravity * link.mass * link.com * math.sin(angle[0])
-    out[INTERACTION, 0] = 0.0
+    if len(weights):
+        out[INTERACTION, 0] = 0.0
     for n in range(len(weights)):
         out[INTERACTION, 0] += weights[n] * row[slots[n]]
     out[INERTIAL, 0] = (link.inertia + link.mass * link.com**2 + link.rotor) * acceleration[0]

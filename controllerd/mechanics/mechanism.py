@@ -23,12 +23,21 @@ class Mechanism(ABC):
     """Each joint's dry friction, if the group `friction` includes it."""
     force_sensors: Sequence[str] = ()
     """The channels from which `interaction` comes, for a fault to name."""
+    senses_force = True
+    """If not, `interaction` is worked out from the command."""
 
     @abstractmethod
     def __init__(self, settings: Any, rig: Rig, signals: Signals) -> None: ...
 
     @abstractmethod
     def update(self) -> None: ...
+
+    def follow_commands(self, rig: Rig, signals: Signals) -> None:  # noqa: B027
+        """Called once `signals` has `command`, which comes after the mechanism's own groups."""
+
+    def sensors_of(self, joint: int) -> Sequence[str]:
+        """Those of `force_sensors` that bear on this joint."""
+        return self.force_sensors
 
 
 def of_wearer(group: str, signals: Container[str]) -> str:

@@ -36,7 +36,7 @@ def record_calibration(profile: Profile) -> tuple[Calibration, list[Recording]]:
 
     plant.clamp(True)
     seconds = MEAN_PUSH_S if profile.emg.chain.levels == "mean" else PUSH_S
-    pushes = tasks.maximal_pushes(plant.elbow_only, seconds)
+    pushes = tasks.maximal_pushes(plant.elbow_only, seconds, len(plant.home))
     wearer.begin(itertools.cycle(pushes))
     mvc = Take("MVC", *simulated.watch(sum(push.reach_s for push in pushes)))
     return calibration_of(profile, rest, mvc, trials)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
@@ -31,25 +32,42 @@ NEIGHBOURS = (
     ("biceps_long", "biceps_short"),
 )
 SITES = {"biceps": "biceps_long", "triceps": "triceps_lateral", "flexor": "biceps_long"}
-"""Where an electrode of a looser name sits."""
 HEARTBEAT_V = {"ecg": 1e-3, "pectoralis": 1.5e-4}
 BEAT_S, QRS_S = 0.83, 0.012
 
 
+class Sites(NamedTuple):
+    muscles: Sequence[str]
+    neighbours: Sequence[tuple[str, str]]
+    looser: dict[str, str]
+    """Where an electrode of a looser name sits."""
+
+
+ARM_SITES = Sites(list(ANATOMY), NEIGHBOURS, SITES)
+
+
 class Electrodes:
     def __init__(
-        self, sites: Sequence[str], mains_hz: float, rate_hz: float, rng: np.random.Generator
+        self,
+        sites: Sequence[str],
+        mains_hz: float,
+        rate_hz: float,
+        rng: np.random.Generator,
+        body: Sites = ARM_SITES,
     ) -> None:
-        names = list(ANATOMY)
-        known = {name: names.index(SITES.get(name, name)) for name in [*names, *SITES]} | {"ecg": 0}
+        names = list(body.muscles)
+        known = {name: names.index(body.looser.get(name, name)) for name in [*names, *body.looser]}
+        known["ecg"] = 0
         sites = [site.partition("#")[0] for site in sites]  # `brachialis#2` is a second electrode
         for site in sites:
             if site not in known:
                 advice = suggest(site, known)
+                if body is ARM_SITES:
+                    advice += '; for any other limb, use plant = "twin"'
                 raise BadInput(f"the simulated wearer has no muscle {site!r}; {advice}")
         rows = [known[site] for site in sites]
         mixing = np.eye(len(names))
-        for one, other in NEIGHBOURS:
+        for one, other in body.neighbours:
             mixing[names.index(one), names.index(other)] = CROSSTALK
             mixing[names.index(other), names.index(one)] = CROSSTALK
         sos = signal.butter(2, BAND_HZ, "bandpass", fs=rate_hz, output="sos")

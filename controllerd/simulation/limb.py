@@ -1,5 +1,7 @@
 """The physics of the wearer's arm, which every plant shares."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from controllerd.compiled import Array, Records, kernel
@@ -12,12 +14,12 @@ DAMPING_NM_S_RAD = 0.2
 RANGE = ((-1.0, 3.0), (0.0, 2.6))
 IMMOVABLE_KG_M2 = 1e9
 
-# Rows of a limb; each is a pair. FELT is the rig's torque on the arm, and HELD an added inertia.
+# Rows of a limb; each has a value a joint. FELT is the rig's torque on it, HELD an added inertia.
 ANGLE, SPEED, FELT, HELD = range(4)
 
 
-def make_limb(home: Pair) -> Array:
-    return np.array([home, *[(0.0, 0.0)] * 3])
+def make_limb(home: Sequence[float]) -> Array:
+    return np.vstack([home, np.zeros((3, len(home)))])
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The simulated wearer's twelve muscles. A rig has electrodes on only some of them."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,25 @@ def make_muscles(rng: np.random.Generator, elbow_only: bool) -> Records:
 
 
 @kernel
+def force_length(length: float) -> float:
+    return math.exp(-((length - 1) ** 2) / 0.45)
+
+
+@kernel
+def force_velocity(v: float) -> float:
+    """`v` is the lengthening, over the fastest shortening."""
+    return max(0.0, 1 + v) / (1 - 4 * v) if v < 0 else (14 * v + 0.4) / (10 * v + 0.4)
+
+
+@kernel
+def activate(muscle: Any, drive: float, unplanned_stretch: float, dt: float) -> float:
+    """Advance the activation, and return the share of its capacity that the muscle gives."""
+    lag = RISE_S if drive > muscle.activation else FALL_S
+    muscle.activation += dt / lag * (drive - muscle.activation)
+    return muscle.activation * (1 + min(1.0, max(-1.0, STIFFNESS * unplanned_stretch)))
+
+
+@kernel
 def geometry(muscles: Records, q: Pair, velocity: Pair, out: Array) -> None:
     """Per muscle: shoulder and elbow torque at full activation, then fibre length."""
     sines = (math.sin(q[0]), math.sin(q[1]))
@@ -63,8 +83,7 @@ def geometry(muscles: Records, q: Pair, velocity: Pair, out: Array) -> None:
         shortening += muscle.elbow_a * (q[1] - NEUTRAL[1]) + muscle.elbow_b * swept[1]
         length = 1 - FIBRE_SHARE * shortening / muscle.fibre
         v = -(shoulder * velocity[0] + elbow * velocity[1]) / (10 * muscle.fibre)
-        force_velocity = max(0.0, 1 + v) / (1 - 4 * v) if v < 0 else (14 * v + 0.4) / (10 * v + 0.4)
-        force = muscle.force * math.exp(-((length - 1) ** 2) / 0.45) * force_velocity
+        force = muscle.force * force_length(length) * force_velocity(v)
         out[m, 0], out[m, 1], out[m, 2] = shoulder * force, elbow * force, length
 
 
@@ -97,10 +116,7 @@ def contract(muscles: Records, drive: Array, actual: Array, planned: Array, dt: 
     """Advance the activations, and return the joint torques."""
     shoulder, elbow = 0.0, 0.0
     for m in range(len(muscles)):
-        muscle = muscles[m]
-        lag = RISE_S if drive[m] > muscle.activation else FALL_S
-        muscle.activation += dt / lag * (drive[m] - muscle.activation)
-        stretch = min(1.0, max(-1.0, STIFFNESS * (actual[m, 2] - planned[m, 2])))
-        shoulder += muscle.activation * (1 + stretch) * actual[m, 0]
-        elbow += muscle.activation * (1 + stretch) * actual[m, 1]
+        share = activate(muscles[m], drive[m], actual[m, 2] - planned[m, 2], dt)
+        shoulder += share * actual[m, 0]
+        elbow += share * actual[m, 1]
     return shoulder, elbow

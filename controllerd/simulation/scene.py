@@ -1,6 +1,6 @@
 """Who is simulated, and in what."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -25,7 +25,7 @@ class Scene(Settings):
     plant: str = "exoskeleton"
     seed: int = Field(0, ge=0, description="Picks the person")
     take: int = Field(0, ge=0, description="Picks their noise and targets, as on another day")
-    wearer: Literal["usual", "limp", "stiff", "spastic"] = "usual"
+    wearer: Literal["usual", "limp", "stiff", "spastic", "none"] = "usual"
     tremor_nm: float = Field(0.0, ge=0, le=10, description="At 5.5 Hz, at each joint")
     strength: float = Field(1.0, ge=0.05, le=2, description="Against a healthy person")
     load_kg: float = Field(1.5, ge=0, le=10)
@@ -33,3 +33,4 @@ class Scene(Settings):
     mains_hz: Literal[50, 60] = 50
     emg_rate_hz: float = Field(2000.0, ge=1000, le=4000)
     build: Build = Build()
+    robot: dict[str, Any] = Field({}, description="Keys of [robot] whose true values differ")

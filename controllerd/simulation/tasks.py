@@ -2,14 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controllerd.compiled import Array
 from controllerd.hal.cue import PEAK_OVER_MEAN_SPEED, TARGET_RATE_HZ
-from controllerd.mechanics.two_link import Pair
 
 HANGING = (0.0, 0.35)
 LOW, HIGH = np.radians([15.0, 45.0]), np.radians([70.0, 55.0])
@@ -22,23 +22,25 @@ UTMOST_NM = 200.0
 STRIDE, PREVIEW = 10, 5
 """Rows of a shown path: between the points aimed at, and looked ahead to make up for delay."""
 
-ArmPose = Callable[[Array], Pair]
-"""From a point of the rig's task space to the shoulder's and the elbow's angle."""
+Pose = Sequence[float]
+"""A value for each of the wearer's joints."""
+ArmPose = Callable[[Array], Pose]
+"""From a point of the rig's task space to the wearer's angles."""
 
 
 @dataclass(frozen=True)
 class Move:
     """A minimum-jerk reach, then a pause in which the hand takes up or puts down its load."""
 
-    target: Pair | None
+    target: Pose | None
     """With none, the arm stays where it is."""
     reach_s: float
     pause_s: float = 0.0
     load_kg: float = 0.0
-    push_nm: Pair = (0.0, 0.0)
+    push_nm: Pose = (0.0,)
     """Not zero: push this hard against whatever is there, in place of tracking."""
     relaxed: bool = False
-    passing: tuple[Pair, Pair] = ((0.0, 0.0), (0.0, 0.0))
+    passing: tuple[Pose, Pose] | None = None
     """The speed and acceleration at the target, if it is only a point on the way."""
 
 
@@ -49,7 +51,7 @@ def relax() -> Task:
     return itertools.repeat(Move(None, 1.0, relaxed=True))
 
 
-def push(torque: Pair) -> Task:
+def push(torque: Pose) -> Task:
     return itertools.repeat(Move(None, 1.0, push_nm=torque))
 
 
@@ -66,14 +68,16 @@ def pick_and_place(load_kg: float, rng: np.random.Generator) -> Task:
             yield Move((shoulder, elbow), REACH_S, PAUSE_S, load)
 
 
-def curls(home: Pair, peak_speed: float, load_kg: float, rng: np.random.Generator) -> Task:
-    """The elbow up and down again, by each of three amplitudes in a random order."""
+def curls(
+    home: Pose, peak_speed: float, load_kg: float, rng: np.random.Generator, way: ArrayLike = (0, 1)
+) -> Task:
+    """Up and down, by each of three amplitudes in a random order, times each joint's `way`."""
     yield Move(home, 0.6, 0.4, load_kg)
     while True:
         for amplitude in rng.permutation(AMPLITUDES):
-            seconds = PEAK_OVER_MEAN_SPEED * amplitude / peak_speed
-            for elbow in (home[1] + amplitude, home[1]):
-                yield Move((home[0], elbow), seconds, PAUSE_S, load_kg)
+            seconds = PEAK_OVER_MEAN_SPEED * amplitude * np.abs(way).max() / peak_speed
+            for pose in ((home + amplitude * np.array(way)).tolist(), home):
+                yield Move(pose, seconds, PAUSE_S, load_kg)
 
 
 def curls_cycle_s(peak_speed: float) -> float:
@@ -95,9 +99,9 @@ def contractions(*efforts: tuple[float, float]) -> Task:
     return itertools.chain([Move(None, 1.0, relaxed=True)], itertools.cycle(moves))
 
 
-def maximal_pushes(elbow_only: bool, seconds: float) -> list[Move]:
+def maximal_pushes(elbow_only: bool, seconds: float, joints: int = 2) -> list[Move]:
     """Each joint in each direction."""
-    pushes = ((UTMOST_NM, 0.0), (-UTMOST_NM, 0.0), (0.0, UTMOST_NM), (0.0, -UTMOST_NM))
+    pushes = [tuple(way * UTMOST_NM * axis) for axis in np.eye(joints) for way in (1, -1)]
     rest = Move(None, 0.5, relaxed=True)
     return [m for p in pushes[2 * elbow_only :] for m in (Move(None, seconds, push_nm=p), rest)]
 
@@ -116,5 +120,5 @@ def follow(targets: Array, pose: ArmPose, load_kg: float) -> Task:
     for row in range(STRIDE + PREVIEW, last + STRIDE + PREVIEW, STRIDE):
         before, now, after = (np.array(pose(targets[min(row + n, last)])) for n in (-1, 0, 1))
         passing = tuple((after - before) / (2 * dt)), tuple((after - 2 * now + before) / dt**2)
-        yield Move((now[0], now[1]), STRIDE * dt, load_kg=load_kg, passing=passing)
+        yield Move(now.tolist(), STRIDE * dt, load_kg=load_kg, passing=passing)
     yield from stay(load_kg)

@@ -9,15 +9,11 @@ import numpy as np
 from controllerd import plugins
 from controllerd.compiled import Array, Records, kernel
 from controllerd.hal import Cue, Rig
-from controllerd.mechanics.anthropometry import arm_links
-from controllerd.mechanics.two_link import Pair
 from controllerd.simulation import tasks
 from controllerd.simulation.electrodes import Electrodes
 from controllerd.simulation.limb import ANGLE, SPEED
-from controllerd.simulation.muscles import ANATOMY, make_muscles
 from controllerd.simulation.plants.base import Plant
 from controllerd.simulation.scene import Scene
-from controllerd.simulation.wearer import Wearer
 
 SENSOR_RATE_HZ = 1000
 MAX_CATCH_UP_S = 0.2
@@ -26,9 +22,12 @@ STIFF_TONE = 0.35
 SPASTIC_NM_S_RAD = 3.0
 NOISE_BLOCK = 16
 LET_GO_S, GO_HOME_S = 0.6, 1.5
+NOISES = 12
+PASSIVE = ("limp", "none")
 
-# Of the totals. Each muscle's squared activation follows these.
-STEPS, WORK, SQUARED_ERROR, PLANNED, SQUARED_PLAN, MUSCLES = 0, 1, 2, 4, 6, 8
+OVERALL, SQUARED_ERROR, PLANNED, SQUARED_PLAN, SQUARED_ACTIVATION = range(5)
+"""Rows of the totals. The first has the next two, the last each muscle, the rest each joint."""
+STEPS, WORK = range(2)
 
 
 class World:
@@ -37,18 +36,19 @@ class World:
         self._noise = np.random.default_rng([scene.seed, 1, scene.take])
         self._targets = np.random.default_rng([scene.seed, 2, scene.take])
         self.robot: Plant = plugins.load("plant", scene.plant)(rig, scene)
-        arm = arm_links(rig.height_m, rig.mass_kg * person.uniform(0.92, 1.08), self.robot.upright)
-        muscles = make_muscles(person, self.robot.elbow_only)
+        self.wearer = self.robot.make_wearer(rig, person, self._own_task())
+        muscles = self.wearer.muscles
         muscles["force"] *= scene.strength
         muscles["tone"] += STIFF_TONE * (scene.wearer == "stiff")
-        self.wearer = Wearer(arm, muscles, self.robot.home, self._own_task())
         self.wearer.joints["tremor"] = scene.tremor_nm
         self.wearer.joints["reflex"] = SPASTIC_NM_S_RAD if scene.wearer == "spastic" else 0.0
-        self.electrodes = Electrodes(rig.muscles, scene.mains_hz, scene.emg_rate_hz, person)
+        self.electrodes = Electrodes(
+            rig.muscles, scene.mains_hz, scene.emg_rate_hz, person, self.wearer.sites
+        )
         self.steps, self.samples, self._channels = 0, 0, len(rig.muscles)
-        self.totals = np.zeros(MUSCLES + len(muscles))
+        self.totals = np.zeros((5, len(muscles)))
         rows = 3 + 2 * math.ceil(scene.emg_rate_hz / SENSOR_RATE_HZ)
-        self._draws = np.empty((NOISE_BLOCK, rows, len(muscles)))
+        self._draws = np.empty((NOISE_BLOCK, rows, max(NOISES, len(muscles))))
 
     def advance(self) -> tuple[Array, Array]:
         """One millisecond on: the EMG samples that fall in it, and one row of the sensors."""
@@ -71,14 +71,15 @@ class World:
     def show(self, cue: Cue, targets: Array) -> None:
         """The wearer does as the cue asks. For an MVC, someone holds their arm still."""
         robot = self.robot
-        if self.scene.wearer == "limp":
+        if self.scene.wearer in PASSIVE:
             task = self._own_task()
         elif cue.kind == "end":
             task = itertools.chain([tasks.Move(robot.home, GO_HOME_S)], self._own_task())
         elif len(targets):
             task = tasks.follow(targets, robot.arm_pose, cue.load_kg)
         elif cue.kind == "mvc" and cue.push:
-            task = tasks.push((tasks.UTMOST_NM * np.array([0, 0, *cue.push][-2:])).tolist())
+            ways = np.pad(cue.push, (len(robot.home), 0))[-len(robot.home) :]
+            task = tasks.push((tasks.UTMOST_NM * ways).tolist())
         elif cue.kind == "push" and len(cue.push) == 2:
             task = tasks.push(robot.torque_for((cue.push[0], cue.push[1])))
         else:
@@ -91,19 +92,17 @@ class World:
 
     def outcomes(self) -> dict[str, Any]:
         """Since `totals` was last cleared, over the joints that are free and their muscles."""
-        means = self.totals / max(1.0, self.totals[STEPS])
-        free, muscles = slice(int(self.robot.elbow_only), 2), self.wearer.muscles
-        error, plan, squared_plan = (
-            means[n:][free] for n in (SQUARED_ERROR, PLANNED, SQUARED_PLAN)
-        )
+        means = self.totals / max(1.0, self.totals[OVERALL, STEPS])
+        free = slice(int(self.robot.elbow_only), len(self.robot.home))
+        error, plan, squared_plan = means[[SQUARED_ERROR, PLANNED, SQUARED_PLAN], free]
         spread = float(np.sum(squared_plan - plan**2))
-        acting = (muscles["shoulder_a"] != 0) | (muscles["elbow_a"] != 0)
+        activation = np.sqrt(means[SQUARED_ACTIVATION]).tolist()
         return {
-            "human_work_j": float(self.totals[WORK]),
-            "muscle_rms": math.sqrt(means[MUSCLES:][acting].mean()),
+            "human_work_j": float(self.totals[OVERALL, WORK]),
+            "muscle_rms": math.sqrt(means[SQUARED_ACTIVATION, self.wearer.acting].mean()),
             "tracking_rmse_deg": math.degrees(math.sqrt(error.mean())),
             "tracking_r2": float(1 - error.sum() / spread) if spread > 1e-9 else None,
-            "muscles": dict(zip(ANATOMY, np.sqrt(means[MUSCLES:]).tolist(), strict=True)),
+            "muscles": dict(zip(self.wearer.sites.muscles, activation, strict=True)),
         }
 
     def _after_letting_go(self, task: tasks.Task) -> tasks.Task:
@@ -113,16 +112,16 @@ class World:
         yield from task
 
     def _own_task(self) -> tasks.Task:
-        return tasks.relax() if self.scene.wearer == "limp" else self.robot.task(self._targets)
+        return tasks.relax() if self.scene.wearer in PASSIVE else self.robot.task(self._targets)
 
 
 @kernel
-def _tally(torque: Pair, limb: Array, error: Array, muscles: Records, totals: Array) -> None:
-    totals[STEPS] += 1
-    for j in range(2):
-        totals[WORK] += abs(torque[j] * limb[SPEED, j]) / SENSOR_RATE_HZ
-        totals[SQUARED_ERROR + j] += error[j] ** 2
-        totals[PLANNED + j] += limb[ANGLE, j] + error[j]
-        totals[SQUARED_PLAN + j] += (limb[ANGLE, j] + error[j]) ** 2
+def _tally(torque: Any, limb: Array, error: Array, muscles: Records, totals: Array) -> None:
+    totals[OVERALL, STEPS] += 1
+    for j in range(len(error)):
+        totals[OVERALL, WORK] += abs(torque[j] * limb[SPEED, j]) / SENSOR_RATE_HZ
+        totals[SQUARED_ERROR, j] += error[j] ** 2
+        totals[PLANNED, j] += limb[ANGLE, j] + error[j]
+        totals[SQUARED_PLAN, j] += (limb[ANGLE, j] + error[j]) ** 2
     for m in range(len(muscles)):
-        totals[MUSCLES + m] += muscles[m].activation ** 2
+        totals[SQUARED_ACTIVATION, m] += muscles[m].activation ** 2

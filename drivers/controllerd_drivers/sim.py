@@ -39,6 +39,7 @@ class Simulator(Driver):
         sensor_delay_ms: float = Field(1.0, ge=0, le=500)
         command_delay_ms: float = Field(0.0, ge=0, le=500)
         lie: Lie | None = None
+        reversed: list[str] = Field([], description="Channels that are wired backwards")
         timeout_ms: float = Field(150.0, gt=0, le=1000, description="The drive's own time-out")
 
     stops_by_itself = True
@@ -57,7 +58,9 @@ class Simulator(Driver):
         self._timed_out = False
         self._commands: deque[tuple[float, Array]] = deque()
         self._command_delay = settings.command_delay_ms / 1000
-        self.liar = settings.lie and Liar(settings.lie, plant.sensors, self.outputs)
+        lies = [Lie(channel=name, kind="reversed") for name in settings.reversed]
+        lies += [settings.lie] if settings.lie else []
+        self._liars = [Liar(lie, plant.sensors, self.outputs) for lie in lies]
 
     def open(self) -> None:
         self._emg.under_way.clear()
@@ -76,8 +79,7 @@ class Simulator(Driver):
             self.close()
             return
         self._commands.append((now + self._command_delay, command.copy()))
-        if self.liar and self.liar.is_command:
-            self.liar.spoil(self._commands[-1][1], self.world.steps * STEP_S)
+        self._spoil(self._commands[-1][1], is_command=True)
         while self._commands and self._commands[0][0] <= now + EARLY_S:
             self.world.robot.command[:] = self._commands.popleft()[1]
 
@@ -92,8 +94,7 @@ class Simulator(Driver):
                 self._timed_out = True
                 self.world.robot.command[:] = 0.0
             emg, robot = self.world.advance()
-            if self.liar and not self.liar.is_command:
-                self.liar.spoil(robot[0], self.world.steps * STEP_S)
+            self._spoil(robot[0], is_command=False)
             age = self.world.steps * STEP_S - self.world.samples / self._emg.stream.rate_hz
             self._emg.send(emg, self._time, age)
             self._robot.send(robot, self._time)
@@ -106,3 +107,8 @@ class Simulator(Driver):
     def close(self) -> None:
         self._commands.clear()
         self.world.robot.command[:] = 0.0
+
+    def _spoil(self, row: Array, is_command: bool) -> None:
+        for liar in self._liars:
+            if liar.is_command == is_command:
+                liar.spoil(row, self.world.steps * STEP_S)

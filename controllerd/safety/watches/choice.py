@@ -18,7 +18,7 @@ from controllerd.safety.watches.cable import CableStretch, LimpArm
 from controllerd.safety.watches.encoders import FrozenEncoder
 from controllerd.safety.watches.energy import Passivity, Runaway
 from controllerd.safety.watches.oscillation import Oscillation
-from controllerd.safety.watches.torque_balance import TorqueBalance
+from controllerd.safety.watches.torque_balance import TorqueBalance, most_friction
 from controllerd.safety.watches.wires import WireTemperature
 
 MOTOR_SHARE, FOREARM_SHARE = 0.3, 0.6
@@ -54,9 +54,14 @@ def make_watches(
     ages = {c: signals.slots(f"age.{s}")[0] for s, channels in sensors.items() for c in channels}
     has_motors = kinds == {"torque"} and rig.actuators == rig.joints
     feels = "interaction" in signals and signals.members("interaction") == list(rig.joints)
+    feels = feels and rig.senses_force
     max_torque = np.array([b.high for b in bounds])
     if has_motors and not feels:
         change = MOTOR_SHARE * safety.model_error * max_torque
+        if mechanism and mechanism.friction_nm is not None:
+            change = np.maximum(
+                change, 2 * most_friction(mechanism.friction_nm, safety.model_error)
+            )
         encoders = FrozenEncoder(joints, ages, rig, signals, signals["command"], change, True)
     elif kinds == {"duty"} and feels:
         forearm = gravity(arm_links(rig.height_m, rig.mass_kg), (0.0, math.pi / 2))[1]

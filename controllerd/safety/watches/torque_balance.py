@@ -62,15 +62,17 @@ class TorqueBalance(Watch):
         signals: Signals,
     ) -> None:
         self._names = rig.joints
-        self._force = ", ".join(mechanism.force_sensors) or "the force sensor"
+        self._forces = [
+            ", ".join(mechanism.sensors_of(j)) or "the force sensor" for j in range(len(joints))
+        ]
         self._still_s = still_s
         count = len(joints)
         top_speed = np.radians([joint.max_speed_deg_s for joint in joints.values()])
         if mechanism.friction_nm is None:
-            friction, most_friction = np.zeros(count), UNKNOWN_FRICTION * max_torque
+            friction, likely_friction = np.zeros(count), UNKNOWN_FRICTION * max_torque
         else:
             friction = mechanism.friction_nm
-            most_friction = np.maximum(friction, LEAST_FRICTION * max_torque)
+            likely_friction = np.maximum(friction, LEAST_FRICTION * max_torque)
         has_inertia = "inertial" in signals
         self._joints = records(
             count,
@@ -78,7 +80,7 @@ class TorqueBalance(Watch):
             max_torque=max_torque,
             model_error=model_error,
             dry_friction=friction,
-            most_friction=(1 + 1.5 * model_error) * most_friction,
+            most_friction=most_friction(likely_friction, model_error),
             drag=np.where(friction > 0, LEAST_DRAG, UNKNOWN_DRAG) * max_torque / top_speed,
             unknown_inertia=0.0 if has_inertia else most_inertia(max_torque, top_speed),
             inertia_error=model_error if has_inertia else 1.0,
@@ -139,23 +141,27 @@ class TorqueBalance(Watch):
         self._signs[:] = 0
 
     def _explain(self, j: int) -> Suspicion:
-        joint, signs = self._names[j], self._signs[j]
-        channels = (f"command.{joint}", self._force, f"encoder.{joint}")
+        joint, force, signs = self._names[j], self._forces[j], self._signs[j]
+        channels = (f"command.{joint}", force, f"encoder.{joint}")
         unproven = [n for n in np.argsort(signs["misfit"][:NONE]) if not signs["refuted"][n]]
         is_still = self._still_s[j] >= STILL_S
         if unproven and signs["misfit"][unproven[0]] < BETTER * signs["misfit"][NONE]:
             # So little has been seen that other lies would look much the same.
-            unless = f"{self._force} drifts" if self.mismatch[j] < 1 else ""
+            unless = f"{force} drifts" if self.mismatch[j] < 1 else ""
             unless = f"encoder.{joint} is frozen" if is_still else unless
             return wrong_sign(*(channels[n] for n in unproven), unless=unless)
         if is_still:
-            return frozen(joint, f"though the motor and {self._force} say that the joint moves")
+            return frozen(joint, f"though the motor and {force} say that the joint moves")
         detail = (
-            f"{self._force} disagrees with the motor and the encoder of {joint!r}; check each "
+            f"{force} disagrees with the motor and the encoder of {joint!r}; check each "
             "one's sign, scale and zero, and [robot]"
         )
         # A damper is safe only on a motor that is known to push the right way.
         return Suspicion(Alarm("sensor_mismatch", detail), lets_go=COMMAND in unproven)
+
+
+def most_friction(friction: Array, model_error: float) -> Array:
+    return (1 + 1.5 * model_error) * friction
 
 
 def most_inertia(max_torque: Array, top_speed: Array) -> Array:

@@ -2,23 +2,28 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from controllerd.compiled import Array, Records, kernel
 from controllerd.errors import BadInput
 from controllerd.hal import Channel, Rig, units
+from controllerd.mechanics.anthropometry import arm_links
 from controllerd.mechanics.two_link import Pair
 from controllerd.simulation.limb import HELD, IMMOVABLE_KG_M2, SPEED, make_limb
+from controllerd.simulation.motor_control import Person
+from controllerd.simulation.muscles import make_muscles
 from controllerd.simulation.scene import Scene
 from controllerd.simulation.tasks import Task
+from controllerd.simulation.wearer import Wearer
 
 
 class Plant(ABC):
     """A subclass sets what differs from these defaults, then calls this constructor."""
 
-    home: Pair
-    """The wearer's shoulder and elbow angles at the start."""
+    home: Any
+    """The wearer's angles at the start: the shoulder's and the elbow's, unless it has its own."""
     cycle_s: float
     """One round of `task`."""
     joints = 1
@@ -26,6 +31,8 @@ class Plant(ABC):
     command_unit = units.NEWTON_METRE
     elbow_only = True
     upright = True
+    can_be_empty = False
+    """Whether it can be simulated with nobody in it."""
     other_sensors: Sequence[Channel] = ()
     """After an encoder for each joint."""
 
@@ -35,15 +42,22 @@ class Plant(ABC):
                 f"the simulated {scene.plant} has {self.joints} [joints] and {self.actuators} "
                 "[actuators]; give the rig as many, or choose another `plant`"
             )
+        if scene.wearer == "none" and not self.can_be_empty:
+            raise BadInput(f'the simulated {scene.plant} cannot run empty; use plant = "twin"')
         self.scene, self.limb, self.command = scene, make_limb(self.home), np.zeros(self.actuators)
         encoders = [Channel(f"encoder.{joint}", units.RADIAN) for joint in rig.joints]
         self.sensors = [*encoders, *self.other_sensors]
         self.width = len(self.sensors)
         self.clamp(False)
 
+    def make_wearer(self, rig: Rig, rng: np.random.Generator, task: Task) -> Person:
+        arm = arm_links(rig.height_m, rig.mass_kg * rng.uniform(0.92, 1.08), self.upright)
+        return Wearer(arm, make_muscles(rng, self.elbow_only), self.home, task)
+
     def clamp(self, held: bool) -> None:
         """Hold the wearer's arm still, or let it go."""
-        self.is_clamped, fixed = held, np.array([held or self.elbow_only, held])
+        self.is_clamped, fixed = held, np.full(len(self.home), held)
+        fixed[0] |= self.elbow_only
         self.limb[HELD], self.limb[SPEED, fixed] = IMMOVABLE_KG_M2 * fixed, 0.0
 
     def arm_pose(self, point: Array) -> Pair:

@@ -25,6 +25,7 @@ class Exoskeleton(Plant):
     """With one joint its shoulder is locked. With none, the wearer moves without it."""
 
     home = tasks.HANGING
+    can_be_empty = True
     other_sensors = (Channel("force.x", units.NEWTON), Channel("force.z", units.NEWTON))
 
     def __init__(self, rig: Rig, scene: Scene) -> None:
@@ -48,6 +49,8 @@ class Exoskeleton(Plant):
         )
         if self.elbow_only:
             self.links["series"][0] = 0.0  # a locked shoulder has no drive
+        if scene.wearer == "none":
+            self.links["cuff"] = self.links["cuff_damping"] = 0.0
         self.state = linkage.make_state(self.home)
 
     def task(self, rng: np.random.Generator) -> tasks.Task:

@@ -1,0 +1,1 @@
+"""A robot and its wearer that are built from the profile, whatever it describes."""
