@@ -50,6 +50,9 @@ class Daemon:
     def reset(self) -> Status:
         return client.request(self._socket, "reset")
 
+    def home(self, *joints: str) -> Status:
+        return client.request(self._socket, "home", joints=joints)
+
     def shutdown(self) -> Status:
         return client.request(self._socket, "shutdown")
 

@@ -3,13 +3,14 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from controllerd import __version__
 from controllerd.dsp.chain import Chain
 from controllerd.dsp.kalman import Kalman
 from controllerd.dsp.quality import Quality
 from controllerd.errors import BadInput, suggest
+from controllerd.hal.corrections import Correction
 from controllerd.hal.rig import Rig
 from controllerd.myoprocessors.model import MAX_MUSCLES
 from controllerd.safety.actuators import ActuatorLimits
@@ -40,6 +41,16 @@ class PluginSection(Settings):
 class DeviceSection(PluginSection):
     driver: str
     acknowledge_no_timeout: bool = False
+    corrections: dict[Name, Correction] = Field({}, description="Signs and zeros, by channel")
+
+    @field_validator("corrections", mode="before")
+    @classmethod
+    def _channels_are_quoted(cls, corrections: Any) -> Any:
+        for group, keys in corrections.items() if isinstance(corrections, dict) else ():
+            for member, value in keys.items() if isinstance(keys, dict) else ():
+                if isinstance(value, dict):
+                    raise ValueError(f'quote the channel\'s name: corrections."{group}.{member}"')
+        return corrections
 
 
 class RobotSection(PluginSection):

@@ -46,6 +46,9 @@ def _change(data: dict[str, Any], key: str, value: Any) -> None:
     *sections, last = key.split(".")
     if sections and sections[0] in data.get("modes", {}) and sections[0] not in data:
         sections.insert(0, "modes")  # `assist.gain`, as the `set` command spells it
+    if "corrections" in sections[:-1]:  # a channel's name has a dot of its own
+        start = sections.index("corrections") + 1
+        sections[start:] = [".".join(sections[start:]).strip("\"'")]
     for section in sections:
         data = data.setdefault(section, {})
         if not isinstance(data, dict):

@@ -50,6 +50,8 @@ class Bridge:
                 )
                 outlets[stream] = RingOutlet(outlet, stream, list(range(len(stream.channels))))
                 self._tell(f"publishing controllerd-{label} (scope: {self._profile.lsl.scope})")
+            for encoder in devices.unhomed:
+                self._tell(f"{encoder} goes out with no zero; give its home_deg where it is read")
             end, self._next_check = clock() + duration_s, clock() + START_UP_S
             try:
                 while (now := clock()) < end:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from controllerd.config.profile import IDLE, Profile
-from controllerd.daemon import queries, requests
+from controllerd.daemon import homing, queries, requests
 from controllerd.daemon.host import Host
 from controllerd.daemon.leases import Leases
 from controllerd.daemon.precompile import precompile
@@ -171,6 +171,23 @@ class Commands:
             await self._host.sleep(RECHECK_S)
             if supervisor.state is State.FAULT:
                 raise Failure(f"the fault came back ({supervisor.cause}); remove its cause")
+
+    async def home(self, request: requests.Home, ticket: Ticket) -> Reply:
+        controller = self._controller
+        async with self._turns.take(ticket):  # so no mode can start meanwhile
+            encoders = homing.encoders_to_home(controller, request.joints)
+            homing.check_idle(controller)
+            since = controller.events.now
+            await self._host.sleep(homing.STILL_S)
+            self._confirm(ticket)
+            homing.check_idle(controller)
+            errors = {name: homing.error_at_rest(controller, name, since) for name in encoders}
+            for name, error_rad in errors.items():
+                self.changes.home(name, error_rad)
+            await self._host.sleep(homing.SETTLE_S)
+        homes = {name: controller.devices.incremental[name].homes_rad[name] for name in encoders}
+        homed = {name: round(math.degrees(angle), 9) for name, angle in homes.items()}
+        return self._status() | {"homed": homed}
 
     async def record(self, request: requests.Record, ticket: Ticket) -> Reply:
         if request.action == "stop":

@@ -46,6 +46,11 @@ class Set(Change):
     deadline_s: Deadline = QUICK_S
 
 
+class Home(Change):
+    joints: list[str] = []
+    deadline_s: Deadline = QUICK_S
+
+
 class Load(Change):
     path: str
 
@@ -92,6 +97,7 @@ REQUESTS: dict[str, type[Request]] = {
     "stop": Request,
     "shutdown": Request,
     "reset": Change,
+    "home": Home,
     "mode": Mode,
     "set": Set,
     "load": Load,

@@ -13,6 +13,7 @@ from controllerd.compiled import Array, Indices
 from controllerd.config.profile import DeviceSection
 from controllerd.errors import MISHAPS, BadInput, Failure, listed
 from controllerd.hal import Channel, Cue, DeviceError, Driver, Rig, Stream
+from controllerd.hal.corrections import Corrected
 from controllerd.loop.sensors import WITH_EMG
 from controllerd.safety.state_machine import Alarm
 from controllerd.settings import validated
@@ -66,6 +67,7 @@ def make_driver(section: DeviceSection, rig: Rig, place: str, driven: bool = Tru
     try:
         kind = plugins.load("driver", section.driver)
         driver: Driver = kind(validated(kind.Settings, section.settings), rig)
+        driver = _corrected(driver, section, rig)
     except BadInput as error:
         raise BadInput(f"{place}: {error}") from None
     except DeviceError as error:
@@ -76,6 +78,18 @@ def make_driver(section: DeviceSection, rig: Rig, place: str, driven: bool = Tru
             "stop, then add acknowledge_no_timeout = true"
         )
     return driver
+
+
+def _corrected(driver: Driver, section: DeviceSection, rig: Rig) -> Driver:
+    corrections = section.corrections
+    if not rig.muscles:  # a device may then have left its electrodes out
+        channels = [channel.name for stream in driver.streams for channel in stream.channels]
+        corrections = {
+            name: correction
+            for name, correction in corrections.items()
+            if name in channels or not name.startswith("emg.")
+        }
+    return Corrected(driver, corrections, rig) if corrections else driver
 
 
 class Devices:
@@ -91,11 +105,23 @@ class Devices:
         """How many samples of each stream this tick sees."""
         self.alarm: Alarm | None = None
         """Set when a device is lost, until it is back."""
+        self.incremental = {
+            encoder: driver
+            for driver in drivers.values()
+            if isinstance(driver, Corrected)
+            for encoder in driver.homes_rad
+        }
+        """The encoders that need homing, each with its driver."""
         channels = [c for d in drivers.values() for s in d.streams for c in s.channels]
         channels += [c for driver in drivers.values() for c in driver.outputs]
         twice = [name for name, count in Counter(c.name for c in channels).items() if count > 1]
         if twice:
             raise BadInput(f"{listed(twice)} appear twice among the devices; give each once")
+
+    @property
+    def unhomed(self) -> list[str]:
+        """The incremental encoders that have lost their zero."""
+        return [name for name, driver in self.incremental.items() if name in driver.unhomed]
 
     def route(self, commands: list[Channel]) -> None:
         """Match the devices' outputs to the rig's commands, one to one."""

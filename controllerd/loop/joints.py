@@ -50,6 +50,11 @@ class Joints:
             for group, unit in groups.items():
                 signals.add(group, unit, ())
 
+    def restart(self, joint: int) -> None:
+        """Its encoder has a new zero, so the step to the next sample is no movement."""
+        self._encoders["last_angle"][joint] = np.nan
+        self._encoders["last_time"][joint] = -np.inf
+
     def update(self, now: float) -> None:
         for index, stream in enumerate(self._streams):
             _follow(stream.ring, stream.seen, index, now, self._encoders, self._states, self._out)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from controllerd.compiled import Array
 from controllerd.config.profile import IDLE
-from controllerd.errors import BadInput, Failure, suggest
+from controllerd.errors import BadInput, Failure, listed, suggest
 from controllerd.hal import Stream
 from controllerd.laws.base import Law
 from controllerd.loop.crossfade import Crossfade, Unpowered
@@ -128,6 +128,11 @@ class Supervisor:
         """Why the mode cannot start now, if it cannot."""
         if self.state is State.FAULT:
             return f"a fault is latched ({self.cause}); remove its cause, then `reset`"
+        if unhomed := self._devices.unhomed:
+            return (
+                f"the zero of {listed(unhomed)} is lost until it is homed; rest the joint at its "
+                "home_deg, then `controllerd home`"
+            )
         if self.starting_up(mode):
             return "not every sensor has delivered yet; try again in a moment"
         if self._failed is not None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from controllerd.config.profile import IDLE, Profile
+from controllerd.daemon import homing
 from controllerd.daemon.commands import Commands
 from controllerd.daemon.host import Host, Result
 from controllerd.errors import BadInput
@@ -15,7 +16,7 @@ from controllerd.hal import Driver, Stream
 from controllerd.hal.trace import Trace
 from controllerd.loop.assembly import assemble, make_drivers, rig_of
 from controllerd.myoprocessors.model import Model
-from controllerd.simulation.world import World
+from controllerd.simulation.world import NOISES, World
 
 START_UP_S = 0.6
 PRACTICE_S, SCORED_S = 72.0, 28.8
@@ -47,7 +48,8 @@ def cycle_s(profile: Profile, model: Model | None) -> float:
 class SimulatedRig:
     """It takes the daemon's own commands, but time passes only in `run`."""
 
-    def __init__(self, profile: Profile, model: Model | None) -> None:
+    def __init__(self, profile: Profile, model: Model | None, homed: bool = True) -> None:
+        """Unless `homed`, incremental encoders wait for the `home` command."""
         self.rig = rig_of(profile, model)
         drivers = make_drivers(profile, self.rig, simulated=True)
         self.world = world_of(drivers)
@@ -61,6 +63,8 @@ class SimulatedRig:
         self.faults: list[str] = []
         """Every fault and loss of assistance so far."""
         self.run(START_UP_S)
+        if homed and self.controller.devices.unhomed:
+            self._home()
 
     def run(self, seconds: float) -> None:
         for _ in range(self.rig.ticks(seconds)):
@@ -109,6 +113,17 @@ class SimulatedRig:
     def whole_cycles(self, seconds: float) -> float:
         cycle = self.world.robot.cycle_s
         return max(1, round(seconds / cycle)) * cycle
+
+    def _home(self) -> None:
+        """As an operator would have before the wearer got in: each then reads its true angle."""
+        plant, controller = self.world.robot, self.controller
+        truth = np.empty(plant.width)
+        plant.sense(np.zeros(NOISES), truth)
+        for channel, angle in zip(plant.sensors, truth, strict=True):
+            if channel.name in controller.devices.unhomed:
+                error_rad = controller.signals[channel.name].item() - angle
+                self.commands.changes.home(channel.name, error_rad)
+        self.run(homing.SETTLE_S)
 
 
 class UnpacedHost(Host):

@@ -1,5 +1,6 @@
 """All that is done to a controller between two ticks. A recording notes each, for `replay`."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -72,6 +73,16 @@ class Changes:
         self._supervisor.reconnected(streams)
         known = self._controller.devices.streams
         self._note("reconnected", streams=[name for name in known if known[name] in streams])
+
+    def home(self, encoder: str, error_rad: float) -> None:
+        """A recording holds the corrected readings, so its replay only restarts the joint."""
+        controller = self._controller
+        controller.devices.incremental[encoder].home(encoder, error_rad)
+        for index, joint in enumerate(controller.profile.joints):
+            if encoder == f"encoder.{joint}":
+                controller.joints.restart(index)
+                self._note("home", joint=index)
+        controller.events.add("home", encoder=encoder, shift_deg=-math.degrees(error_rad))
 
     def show(self, cue: Cue, targets: Array) -> None:
         controller = self._controller

@@ -192,6 +192,8 @@ class Replay:
             case "reconnected":
                 streams = [controller.devices.streams[name] for name in entry["streams"]]
                 supervisor.reconnected(streams)
+            case "home":
+                controller.joints.restart(entry["joint"])
             case "show":
                 cue = Cue.model_validate(entry["cue"])
                 controller.targets.show(cue, controller.targets.prepare(cue), entry["time"])

@@ -18,8 +18,10 @@ def turn_off(profile: Profile, simulated: bool) -> tuple[list[str], list[str]]:
     sections = {} if simulated else device_sections(profile, simulated)
     for place, section in sections.items():
         name = place.rpartition(".")[2]
+        # Off is off with any sign, and a mistake in a correction must not hold it up.
+        plain = section.model_copy(update={"corrections": {}})
         try:
-            driver = make_driver(section, profile.rig(profile.emg.muscles), place, driven=False)
+            driver = make_driver(plain, profile.rig(profile.emg.muscles), place, driven=False)
             if driver.outputs:
                 with closing(Devices({name: driver})) as devices:
                     devices.connect()
