@@ -107,7 +107,7 @@ def test_no_sample_of_a_threaded_driver_is_lost_or_left_raw():
     thread.start()
     while thread.is_alive():
         driver.read(0.0)
-    driver.close()
+    driver.read(0.0)
     (stream,) = driver.streams
     assert stream.rows(0, stream.written).tolist() == [[-n, n] for n in range(count)]
 

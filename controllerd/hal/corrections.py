@@ -41,6 +41,34 @@ class Correction(Settings):
         return self
 
 
+class _Copy:
+    """A driver's stream, and its corrected copy."""
+
+    def __init__(self, raw: Stream, corrections: Mapping[str, Correction], rig: Rig) -> None:
+        own = [corrections.get(channel.name, Correction()) for channel in raw.channels]
+        self.raw = raw
+        self.stream = Stream(raw.name, raw.channels, raw.rate_hz)
+        self.taken = 0
+        self.table = records(
+            len(own),
+            sign=[c.sign for c in own],
+            zero=[c.zero or math.radians(c.zero_deg or 0.0) for c in own],
+            wraps=[c.wraps for c in own],
+            middle=[
+                _middle_rad(channel, rig) if correction.wraps else 0.0
+                for channel, correction in zip(raw.channels, own, strict=True)
+            ],
+        )
+        self.catch_up()  # compiles before the loop runs
+
+    def catch_up(self) -> None:
+        stop = self.raw.written  # once, as a thread may push meanwhile
+        start = max(self.taken, stop - len(self.raw.ring))
+        _correct(self.raw.ring, start, stop, self.table, self.stream.ring, self.stream.written)
+        self.stream.written += stop - start
+        self.taken = stop
+
+
 class Corrected(Driver):
     """Stands for a driver, with corrected copies of the streams that need them.
 
@@ -61,9 +89,13 @@ class Corrected(Driver):
         }
         """For each incremental encoder, the angle at which it is homed."""
         self.unhomed = set(self.homes_rad)
-        self._copies: list[tuple[Stream, Stream, Records]] = []
-        self.streams = [self._copy_of(stream, corrections, rig) for stream in driver.streams]
-        self._catch_up()  # compiles before the loop runs
+        self._copies = [
+            _Copy(stream, corrections, rig)
+            for stream in driver.streams
+            if any(channel.name in corrections for channel in stream.channels)
+        ]
+        copied = {copy.raw: copy.stream for copy in self._copies}
+        self.streams = [copied.get(stream, stream) for stream in driver.streams]
 
     def __getattr__(self, name: str) -> Any:
         """Whatever else the driver has, such as the simulator's `world`."""
@@ -79,11 +111,14 @@ class Corrected(Driver):
 
     def open(self) -> None:
         self.unhomed = set(self.homes_rad)  # a counter starts afresh with its device
+        for copy in self._copies:  # what the last connection left must not pass for new
+            copy.taken = copy.raw.written
         self.raw.open()
 
     def read(self, now: float) -> None:
         self.raw.read(now)
-        self._catch_up()
+        for copy in self._copies:
+            copy.catch_up()
 
     def write(self, now: float, command: Array, enabled: bool) -> None:
         self.raw.write(now, self._signs * command, enabled)
@@ -95,40 +130,13 @@ class Corrected(Driver):
         self.raw.show(cue, targets)
 
     def close(self) -> None:
-        try:
-            self.raw.close()
-        finally:
-            self._catch_up()  # or what is left would pass for the next connection's
+        self.raw.close()
 
     def home(self, channel: str, error_rad: float) -> None:
         """Move the zero of an encoder that now reads this much too high."""
-        for stream, _, table in self._copies:
-            table["zero"][[c.name == channel for c in stream.channels]] += error_rad
+        for copy in self._copies:
+            copy.table["zero"][[c.name == channel for c in copy.stream.channels]] += error_rad
         self.unhomed.discard(channel)
-
-    def _copy_of(self, stream: Stream, corrections: Mapping[str, Correction], rig: Rig) -> Stream:
-        if not any(channel.name in corrections for channel in stream.channels):
-            return stream
-        own = [corrections.get(channel.name, Correction()) for channel in stream.channels]
-        table = records(
-            len(own),
-            sign=[c.sign for c in own],
-            zero=[c.zero or math.radians(c.zero_deg or 0.0) for c in own],
-            wraps=[c.wraps for c in own],
-            middle=[
-                _middle_rad(channel, rig) if correction.wraps else 0.0
-                for channel, correction in zip(stream.channels, own, strict=True)
-            ],
-        )
-        copy = Stream(stream.name, stream.channels, stream.rate_hz)
-        self._copies.append((stream, copy, table))
-        return copy
-
-    def _catch_up(self) -> None:
-        for stream, copy, table in self._copies:
-            written = stream.written  # once, as a thread may push meanwhile
-            _correct(stream.ring, copy.written, written, table, copy.ring)
-            copy.written = written
 
 
 def _check(corrections: Mapping[str, Correction], driver: Driver) -> None:
@@ -167,13 +175,13 @@ def _middle_rad(channel: Channel, rig: Rig) -> float:
 
 
 @kernel
-def _correct(raw: Array, start: int, stop: int, table: Records, out: Array) -> None:
-    for n in range(max(start, stop - len(raw)), stop):
-        row = n % len(raw)
+def _correct(raw: Array, start: int, stop: int, table: Records, out: Array, written: int) -> None:
+    for n in range(start, stop):
+        source, target = raw[n % len(raw)], out[(written + n - start) % len(out)]
         for column in range(len(table)):
             channel = table[column]
-            value = channel.sign * raw[row, column] - channel.zero
+            value = channel.sign * source[column] - channel.zero
             if channel.wraps:
                 value -= TURN * np.rint((value - channel.middle) / TURN)
-            out[row, column] = value
-        out[row, -1] = raw[row, -1]
+            target[column] = value
+        target[-1] = source[-1]
