@@ -1,0 +1,182 @@
+"""The slow moves of commissioning: feeling for each joint's end stops, and sweeping between them."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controllerd.commissioning.bench import Log, SurpriseError
+from controllerd.commissioning.nudge import Nudge
+from controllerd.commissioning.servo import Servo
+from controllerd.compiled import Array
+from controllerd.safety.checks import FAR_MARGINS
+
+FEELING_SPEED, RETURN_SPEED = np.radians([22.0, 40.0])
+SWEEP_SPEEDS = np.radians([42.0, 14.0, 28.0])
+TRAVEL, PROGRESS, ARRIVED, CLEARANCE = np.radians([60.0, 1.5, 1.0, 4.0])
+BLOCKED_S, FROZEN_S = 0.05, 0.03
+HEAVY_SHARE = 0.8
+"""Of the largest torque. No joint is raised further than this carries it."""
+SWEEP_S, SPEED_S = 12.0, 2.0
+WOBBLE_HZ, WOBBLE_SHARE = (1.9, 6.1), 0.22
+"""The speed wobbles, which shows the inertia and the delay."""
+
+
+@dataclass
+class Room:
+    """Where one joint has been, as its encoder reads. The keys are the ways, −1 and 1."""
+
+    reached: dict[float, float]
+    stops: dict[float, float] = field(default_factory=dict)
+    lacks_stops: bool = False
+    """Whether it went well past its range and met none."""
+
+
+def explore(servo: Servo, joint: int, nudge: Nudge, keeps_zero: bool) -> Room:
+    """Go far enough each way to meet the nearer end stop, and no further than the range."""
+    name, rest = servo.bench.rig.joints[joint], servo.rest[joint]
+    margin = math.radians(servo.bench.profile.joints[name].margin_deg)
+    low, high = servo.bench.rig.ranges_rad[joint]
+    as_read = _room_as_read(rest, low, high, margin) if keeps_zero else {}
+    allowed = as_read or dict.fromkeys((-1.0, 1.0), (high - low) / 2 + margin)
+    # Past the nearer end's mirror image, where a reversed joint has its stop.
+    wanted = max(TRAVEL, min(allowed.values()) + 4 * margin)
+    room = Room({-1.0: rest, 1.0: rest})
+
+    def feel(way: float, distance: float) -> None:
+        if way not in room.stops and distance > way * (room.reached[way] - rest) + ARRIVED:
+            is_blocked = _feel(servo, joint, way, rest + way * distance, nudge.torque)
+            room.reached[way] = servo.bench.angle[joint]
+            if is_blocked:
+                room.stops[way] = room.reached[way]
+
+    # The free way first: there is no run-up to a stop on which the joint rests.
+    for way in (nudge.free_way, -nudge.free_way):
+        feel(way, min(wanted, allowed[way]))
+    if not room.stops and (nudge.polarity < 0 or not as_read):
+        for way in sorted(allowed, key=allowed.__getitem__):
+            if not room.stops:
+                feel(way, min(allowed.values()) + FAR_MARGINS * margin)
+        room.lacks_stops = not room.stops
+    if len(room.stops) == 1:  # from a stop, the range is known whatever the encoder reads
+        ((way, stop),) = room.stops.items()
+        feel(-way, min(TRAVEL + 2 * margin, high - low - 2 * margin) - way * (stop - rest))
+
+    travel = room.reached[1.0] - room.reached[-1.0]
+    if travel < min(3 * CLEARANCE, (high - low) / 2):
+        raise SurpriseError(
+            f"{name} moves by only {math.degrees(travel):.0f}°; see that nothing blocks it, and "
+            f"that actuators.{name}.continuous_torque_nm can lift it"
+        )
+    go_to_rest(servo)
+    return room
+
+
+def go_to_rest(servo: Servo) -> None:
+    bench = servo.bench
+    distance = np.abs(bench.angle - servo.rest).max()
+    for _ in bench.during(3 + 2 * distance / RETURN_SPEED / servo.pace):
+        servo.step(servo.towards(servo.rest, RETURN_SPEED))
+        away = np.abs(bench.angle - servo.rest)
+        if away.max() < ARRIVED:
+            return
+    raise SurpriseError(_stalled(servo, int(away.argmax())))
+
+
+def sweep(servo: Servo, rooms: list[Room]) -> Log:
+    """All the joints go to and fro at once, each at its own changing speed."""
+    bench, joints = servo.bench, np.arange(len(rooms))
+    low, high = np.array([[room.reached[way] for room in rooms] for way in (-1.0, 1.0)])
+    clearance = np.minimum(CLEARANCE, (high - low) / 4)
+    low, high = low + clearance, high - clearance
+    way = np.where(bench.angle < (low + high) / 2, 1.0, -1.0)
+    watch = _StallWatch(servo)
+    bench.start_log()
+    for time in bench.during((SWEEP_S + SPEED_S * len(rooms)) / servo.pace):
+        if watch.is_due():
+            way = np.where(bench.angle > high, -1.0, np.where(bench.angle < low, 1.0, way))
+            if _is_heavy(servo):
+                is_away = np.abs(bench.angle - servo.rest) > 3 * CLEARANCE
+                way = np.where(is_away, np.sign(servo.rest - bench.angle), way)
+            speed = SWEEP_SPEEDS[(int(time * servo.pace / SPEED_S) + joints) % len(SWEEP_SPEEDS)]
+            wobble = sum(np.sin(math.tau * hz * (1 + 0.13 * joints) * time) for hz in WOBBLE_HZ)
+            wanted = servo.pace * way * speed * (1 + WOBBLE_SHARE * wobble)
+        servo.step(wanted)
+    log = bench.end_log()
+    go_to_rest(servo)
+    return log
+
+
+def _room_as_read(rest: float, low: float, high: float, margin: float) -> dict[float, float]:
+    """How far it is to each end of the range, if the reading or its negative lies in that."""
+    middle, half = (low + high) / 2, (high - low) / 2
+    for sign in (1.0, -1.0):
+        off_middle = math.remainder(sign * rest - middle, math.tau)
+        if abs(off_middle) < half + margin:
+            return {sign: half - off_middle, -sign: half + off_middle}
+    return {}
+
+
+def _feel(servo: Servo, joint: int, way: float, goal: float, nudge_nm: float) -> bool:
+    """Move one joint toward `goal`. Returns whether an end stop blocked it."""
+    bench, most = servo.bench, servo.most[joint]
+    pose, start = servo.rest.copy(), bench.angle[joint]
+    pose[joint] = goal
+    # Where it last made progress, and on what torque.
+    mark, mark_nm, slow_since = start, servo.holding[joint], bench.now
+    for _ in bench.during(5 + 3 * abs(goal - start) / FEELING_SPEED / servo.pace):
+        angle = bench.angle[joint]
+        is_returning = way * (servo.rest[joint] - angle) > 2 * CLEARANCE
+        servo.step(servo.towards(pose, RETURN_SPEED if is_returning else FEELING_SPEED))
+        if way * (goal - angle) < ARRIVED:
+            return False
+        if way * (angle - mark) > PROGRESS:
+            mark, mark_nm = angle, servo.holding[joint]
+            if _is_heavy(servo) and way * (angle - servo.rest[joint]) > 0:
+                return False
+        if way * bench.velocity[joint] > servo.pace * FEELING_SPEED / 5:
+            slow_since = bench.now
+
+        # Setting off must overcome friction, which the nudge has shown only roughly.
+        is_under_way = way * (mark - start) > 2 * PROGRESS
+        enough = max(nudge_nm, 0.02 * most) if is_under_way else max(3 * nudge_nm, 0.2 * most)
+        push = way * servo.torque[joint]
+        if bench.now - slow_since > BLOCKED_S and push > min(way * mark_nm + enough, 0.99 * most):
+            servo.halt(joint, mark_nm)
+            return bool(push - way * mark_nm > enough / 2)  # if not, it is only too heavy
+    raise SurpriseError(_stalled(servo, joint))
+
+
+def _is_heavy(servo: Servo) -> bool:
+    return bool((np.abs(servo.holding) > HEAVY_SHARE * servo.most).any())
+
+
+def _stalled(servo: Servo, joint: int) -> str:
+    return (
+        f"{servo.bench.rig.joints[joint]} has stalled; see that nobody is in the rig and nothing "
+        f"is in its way, and check {servo.bench.encoders[joint]}"
+    )
+
+
+class _StallWatch:
+    """In a sweep, nothing should stop a joint."""
+
+    PERIOD_S, PATIENCE_S = 0.005, 2.5
+
+    def __init__(self, servo: Servo) -> None:
+        self._servo, self._due = servo, -math.inf
+        self._mark: Array = servo.bench.angle.copy()
+        self._mark_time = np.full(len(self._mark), servo.bench.now)
+
+    def is_due(self) -> bool:
+        """True every `PERIOD_S`, when it also looks at the joints."""
+        servo, bench = self._servo, self._servo.bench
+        if bench.now < self._due:
+            return False
+        self._due = bench.now + self.PERIOD_S - bench.rig.period_s / 2
+        has_moved = np.abs(bench.angle - self._mark) > PROGRESS
+        self._mark[has_moved], self._mark_time[has_moved] = bench.angle[has_moved], bench.now
+        is_stalled = bench.now - self._mark_time > self.PATIENCE_S
+        if is_stalled.any():
+            raise SurpriseError(_stalled(servo, int(is_stalled.argmax())))
+        return True

@@ -1,0 +1,107 @@
+"""Moves the joints at a wanted speed, with gains from their nudges and none from the profile."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from controllerd.commissioning.bench import STILL_SPEED, Bench, SurpriseError
+from controllerd.compiled import Array
+
+MAX_BANDWIDTH = 40.0
+"""In rad/s."""
+DELAY_PHASE = 0.4
+"""The phase, in radians, that the loop's delay may take at the bandwidth."""
+MAX_DAMPING_S = 0.7
+"""Over the largest torque: a heavy joint must not shove when it meets an end stop."""
+SMOOTHING_S = 0.06
+APPROACH_PER_S = 5.0
+LOWERING_SPEED = math.radians(25)
+MAX_LOWERING_S = 8.0
+
+
+class Servo:
+    """τ = b (v* − v) + k ∫(v* − v) dt, on each joint that has been engaged.
+
+    Everything is in the encoders' own directions. The integral, `holding`, finds the weight.
+    """
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+        motors = [bench.profile.actuators[name].bounds for name in bench.rig.joints]
+        self.most = np.array([min(motor.high, motor.continuous) for motor in motors])
+        self.rest = bench.angle.copy()
+        self.polarity = np.ones(len(motors))
+        """−1 where a positive command makes the encoder count down."""
+        self.holding, self.torque = np.zeros((2, len(motors)))
+        self._damping, self._stiffness, self._speed = np.zeros((3, len(motors)))
+        self.pace = min(1.0, bench.top_speed.min() / math.radians(100))
+        """Under 1 if the profile's speed limits are lower than ours."""
+
+    def engage(self, joint: int, polarity: float, inertia: float, delay_s: float) -> None:
+        bandwidth = min(MAX_BANDWIDTH, DELAY_PHASE / max(delay_s, self.bench.rig.period_s))
+        damping = min(inertia * bandwidth, MAX_DAMPING_S * self.most[joint])
+        self.polarity[joint] = polarity
+        self._damping[joint] = damping
+        self._stiffness[joint] = damping * max(damping / inertia / 4, 5.0)
+
+    def towards(self, pose: Array, speed: float | Array) -> Array:
+        """The speeds that lead to this pose, and hold it."""
+        most = self.pace * speed
+        return np.minimum(np.maximum(APPROACH_PER_S * (pose - self.bench.angle), -most), most)
+
+    def step(self, speed: Array, extra: float | Array = 0.0) -> None:
+        """One cycle. `extra` is a torque that is added to the servo's."""
+        period = self.bench.rig.period_s
+        self._speed += min(1.0, period / SMOOTHING_S) * (speed - self._speed)
+        error = self._speed - self.bench.velocity
+        self.holding = self._within_reach(self.holding + period * self._stiffness * error)
+        self.torque = self._within_reach(self.holding + self._damping * error + extra)
+        self.bench.cycle(self.polarity * self.torque)
+
+    def halt(self, joint: int, holding: float) -> None:
+        """Stop pushing a joint that is blocked."""
+        self._speed[joint] = 0.0
+        self.holding[joint] = holding
+
+    def let_go(self, is_blind: bool = False) -> None:
+        """Lower the links, and turn the outputs off. A further surprise does not drop them."""
+        try:
+            if is_blind or not self._lowered():
+                self._fade()
+        finally:
+            with suppress(SurpriseError):
+                self.bench.cycle()
+
+    def _lowered(self) -> bool:
+        """Only takes energy out: a damper, and a support that gives way as the links sink."""
+        bench, way = self.bench, np.sign(self.holding)
+        support, last_moved = np.abs(self.holding), bench.now
+        most = support.copy()
+        for _ in bench.during(MAX_LOWERING_S):
+            too_slow = self.pace * LOWERING_SPEED + way * bench.velocity
+            support = np.clip(support - bench.rig.period_s * self._stiffness * too_slow, 0, most)
+            self.holding = way * support
+            torque = self._within_reach(self.holding - self._damping * bench.velocity)
+            try:
+                bench.cycle(self.polarity * torque)
+            except SurpriseError as surprise:
+                # A damper that speeds its joint up has the wrong sign.
+                if surprise.blinds or (np.abs(bench.velocity) > 1.1 * bench.top_speed).any():
+                    return False
+            if support.any() or np.abs(bench.velocity).max() > 2 * STILL_SPEED:
+                last_moved = bench.now
+            if bench.now - last_moved > 0.1:
+                return True
+        return False
+
+    def _fade(self) -> None:
+        """With no encoder to trust, the support fades over the safe state's `lower_s`."""
+        safe_state = self.bench.profile.safety.safe_state
+        seconds = safe_state.lower_s if safe_state and self.holding.any() else 0.0
+        for so_far in self.bench.during(seconds):
+            with suppress(SurpriseError):
+                self.bench.cycle(self.polarity * self.holding * (1 - so_far / seconds))
+
+    def _within_reach(self, torque: Array) -> Array:
+        return np.minimum(np.maximum(torque, -self.most), self.most)
