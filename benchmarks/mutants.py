@@ -73,6 +73,9 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         (emg("strong_hum"), "found = MAINS", "found = GOOD"),
     ],
     "dsp/blanking.py": [
+        (emg("lone_two_sided"), "is_lone and guard.lobes <= MAX_LOBES", "False"),
+        (emg("motor_unit"), " and guard.since_large > guard.lone", ""),
+        (emg("small_lone"), "is_lone = guard.peak > HUGE * spread and ", "is_lone = "),
         (emg("pops_and_filled"), "abs(guard.net) > ONE_SIDED * guard.area", "False"),
         (emg("stimulation"), "return is_pulse or (", "return ("),
         (emg("a_dropout_in"), "guard.same_for >= enough", "False"),
@@ -119,6 +122,7 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         (watches("starts_again"), 'if cable["wound"] <= enough and', "if False and"),
     ],
     "safety/watches/wires.py": [
+        ("tests/test_wires.py -k drifting", "if drifted >= 0:", NEVER),
         (watches("thermistor"), "if self._any_cut:", NEVER),
         (watches("thermistor"), "if cut_s < ANSWER_S:", "if True:"),
     ],

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from controllerd.analysis.outcomes import hand_motion
-from controllerd.analysis.reference import at, recorded_torque
+from controllerd.analysis.reference import at, is_chain, recorded_torque
 from controllerd.compiled import Array
 from controllerd.errors import BadInput
 from controllerd.hal import Channel
@@ -27,6 +27,7 @@ KEPT |= {
     "handle",
     "temperature",
 }
+KEPT_FOR_A_CHAIN = {"arm_gravity", "arm_inertial", "jacobian"}
 TIMING_BINS_US = np.concatenate([[0], np.geomspace(0.01, 1e7, 1001)])
 BATCH = 20
 
@@ -49,7 +50,8 @@ class Digest:
 class _Gatherer:
     def __init__(self, header: Header) -> None:
         layout = header.layouts[CONTROL]
-        self.kept = [n for n, c in enumerate(layout.channels) if c.name.partition(".")[0] in KEPT]
+        kept = KEPT | KEPT_FOR_A_CHAIN if is_chain(layout.channels) else KEPT
+        self.kept = [n for n, c in enumerate(layout.channels) if c.name.partition(".")[0] in kept]
         self.stride = max(1, round(layout.rate_hz / RATE_HZ))
         self.waiting: dict[str, list[Trace]] = {CONTROL: [], EMG: [], TIMING: []}
         self.rows: dict[str, list[Array]] = {CONTROL: [], EMG: []}

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from controllerd.analysis.effort import rms, wearer_velocity, work_j
+from controllerd.analysis.reference import is_chain, tip_velocity
 from controllerd.compiled import Array
 from controllerd.hal.trace import Trace
 from controllerd.mechanics.anthropometry import arm_links
@@ -25,10 +26,13 @@ def sparc(speed: Array, rate_hz: float) -> float:
 
 
 def hand_motion(control: Trace, height_m: float) -> tuple[Array, Array]:
-    """Its speed and the size of its jerk. On a rig with no elbow, the first joint's, in rad."""
+    """Its speed and the size of its jerk. For a leg, the foot's; on any other rig with no
+    elbow, the first joint's, in rad."""
     joints = control.members("angle")
     if "handle" in control:
         position = control["handle"]
+    elif is_chain(control.channels):
+        position = np.cumsum(tip_velocity(control), axis=0) / control.rate_hz
     elif "elbow" in joints:
         elbow = control["angle.elbow"]
         shoulder = control["angle.shoulder"] if "shoulder" in joints else 0 * elbow
@@ -59,7 +63,7 @@ def measures(move: Trace, is_movement: bool = True) -> dict[str, float]:
         for whose, group in torques.items():
             if group in move and move[group].shape == velocity.shape and move[group].any():
                 found[f"{whose}_work_j"] = work_j(move[group], velocity, move.rate_hz)
-        if "handle" in move or "angle.elbow" in move:
+        if "handle" in move or "angle.elbow" in move or is_chain(move.channels):
             found["path_m"] = float(speed.sum() / move.rate_hz)
             found["jerk_m_s2"] = float(move["hand_jerk"].sum() / move.rate_hz)
         if is_movement and speed.max() > 0:

@@ -18,7 +18,7 @@ HEADINGS = {
     "human_work_j": "Wearer's work (J)",
     "estimated_work_j": "Wearer's work from EMG (J)",
     "robot_work_j": "Robot's work (J)",
-    "path_m": "Hand path (m)",
+    "path_m": "Hand or foot path (m)",
     "jerk_m_s2": "Integrated jerk (m/s²)",
     "sparc": "SPARC",
     "tracking_rmse_deg": "Tracking RMSE (°)",

@@ -1,11 +1,12 @@
 """The wearer's own torque, from what a rig's sensors saw."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from controllerd.compiled import Array
+from controllerd.hal import Channel
 from controllerd.hal.trace import Trace
 from controllerd.mechanics.mechanism import of_wearer
 from controllerd.mechanics.reference_torque import Arm, smoothed
@@ -23,7 +24,7 @@ def wearer_torque(control: Trace, height_m: float, mass_kg: float, load_kg: floa
     """The arm's inverse dynamics, less what the robot did to it, at each sample. Not causal."""
     rate_hz = min(RATE_HZ, control.rate_hz)
     even = np.arange(control.time[0], control.time[-1], 1 / rate_hz)  # ticks can be missed
-    if is_chain(control):
+    if is_chain(control.channels):
         return _on_a_chain(control, even, rate_hz, load_kg)
     angle, interaction = (
         at(even, control.time, control[of_wearer(group, control)])
@@ -39,20 +40,27 @@ def wearer_torque(control: Trace, height_m: float, mass_kg: float, load_kg: floa
     return torque + np.reshape(load_kg, (-1, 1)) * at(control.time, even, loaded - bare)
 
 
-def is_chain(control: Trace) -> bool:
+def is_chain(channels: Iterable[Channel]) -> bool:
     """Only that mechanism's Jacobian has all three axes."""
-    return "jacobian" in control and control["jacobian"].shape[1] == 3 * control["angle"].shape[1]
+    return {c.name[:10] for c in channels} >= {f"jacobian.{axis}" for axis in "xyz"}
+
+
+def tip_velocity(control: Trace) -> Array:
+    """Of a chain."""
+    jacobian = control["jacobian"].reshape(len(control.time), 3, -1)
+    return np.einsum("taj,tj->ta", jacobian, control["velocity"])
 
 
 def _on_a_chain(control: Trace, even: Array, rate_hz: float, load_kg: float | Array) -> Array:
     """The stream has the limb's own dynamics, so a recording needs no description of the robot."""
     own = control["arm_gravity"] + control["arm_inertial"] - control["interaction"]
     own, velocity, jacobian = (
-        at(even, control.time, values) for values in (own, control["velocity"], control["jacobian"])
+        at(even, control.time, values)
+        for values in (own, tip_velocity(control), control["jacobian"])
     )
     jacobian = jacobian.reshape(len(even), 3, -1)
-    tip_velocity = smoothed(np.einsum("taj,tj->ta", jacobian, velocity), rate_hz)
-    carried = np.gradient(tip_velocity, 1 / rate_hz, axis=0) + np.array([0, 0, GRAVITY])
+    carried = np.gradient(smoothed(velocity, rate_hz), 1 / rate_hz, axis=0)
+    carried[:, 2] += GRAVITY
     per_kg = at(control.time, even, np.einsum("taj,ta->tj", jacobian, carried))
     return at(control.time, even, smoothed(own, rate_hz)) + np.reshape(load_kg, (-1, 1)) * per_kg
 
@@ -62,7 +70,7 @@ def recorded_torque(
 ) -> Array | None:
     """With the loads that a protocol named, and else none. None where the rig cannot tell."""
     worn = "interaction" in control and control.members(of_wearer("angle", control)) in ARMS
-    worn = worn or is_chain(control)
+    worn = worn or is_chain(control.channels)
     if not (worn and "mass_kg" in about and len(control.time) > SHORTEST_S * control.rate_hz):
         return None
     cues = [

@@ -3,10 +3,7 @@
 from typing import Literal, NamedTuple
 
 BodyJoint = Literal["shoulder", "elbow", "wrist", "hip", "knee", "ankle"]
-LIMBS: tuple[tuple[BodyJoint, ...], ...] = (
-    ("shoulder", "elbow", "wrist"),
-    ("hip", "knee", "ankle"),
-)
+ARM, LEG = LIMBS = ("shoulder", "elbow", "wrist"), ("hip", "knee", "ankle")
 
 
 class Segment(NamedTuple):

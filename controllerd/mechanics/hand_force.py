@@ -1,4 +1,7 @@
-"""Between joint torques and a force at the hand. A Jacobian is flat: its x row, then the other."""
+"""Between joint torques and a force at the hand, in a plane.
+
+A Jacobian is flat, and its first and last rows span that plane: for a chain, x and z.
+"""
 
 import math
 
@@ -12,17 +15,21 @@ NEAR_SINGULAR_M = 0.08
 @kernel
 def force_of(jacobian: Array, torque: Array) -> Pair:
     """J⁻ᵀ τ, damped only near a singularity, so that it never exceeds |τ| / `NEAR_SINGULAR_M`."""
+    last = -len(torque)
+    a, b, d, x, other = 0.0, 0.0, 0.0, 0.0, 0.0  # J Jᵀ and J τ
+    for j in range(len(torque)):
+        a += jacobian[j] ** 2
+        b += jacobian[j] * jacobian[last + j]
+        d += jacobian[last + j] ** 2
+        x += jacobian[j] * torque[j]
+        other += jacobian[last + j] * torque[j]
     if len(torque) == 1:
-        share = torque[0] / max(jacobian[0] ** 2 + jacobian[1] ** 2, NEAR_SINGULAR_M**2)
-        return share * jacobian[0], share * jacobian[1]
-    p, q, r, s = jacobian[0], jacobian[1], jacobian[2], jacobian[3]
-    a, b, d = p * p + r * r, p * q + r * s, q * q + s * s  # JᵀJ
+        size = max(a + d, NEAR_SINGULAR_M**2)
+        return x / size, other / size
     least = (a + d) / 2 - math.hypot((a - d) / 2, b)
     damping = max(0.0, NEAR_SINGULAR_M**2 - least)
     a, d = a + damping, d + damping
-    first = (d * torque[0] - b * torque[1]) / (a * d - b * b)
-    second = (a * torque[1] - b * torque[0]) / (a * d - b * b)
-    return p * first + q * second, r * first + s * second
+    return (d * x - b * other) / (a * d - b * b), (a * other - b * x) / (a * d - b * b)
 
 
 @kernel
@@ -30,7 +37,7 @@ def hand_velocity(jacobian: Array, velocity: Array) -> Pair:
     x, other = 0.0, 0.0
     for j in range(len(velocity)):
         x += jacobian[j] * velocity[j]
-        other += jacobian[len(velocity) + j] * velocity[j]
+        other += jacobian[j - len(velocity)] * velocity[j]
     return x, other
 
 
@@ -40,5 +47,5 @@ def apply_force(jacobian: Array, force: Pair, most: float, gravity: Array, torqu
     length = math.hypot(force[0], force[1])
     share = most / length if length > most else 1.0
     for j in range(len(torque)):
-        pushing = jacobian[j] * force[0] + jacobian[len(torque) + j] * force[1]
+        pushing = jacobian[j] * force[0] + jacobian[j - len(torque)] * force[1]
         torque[j] = gravity[j] + share * pushing

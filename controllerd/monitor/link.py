@@ -4,12 +4,16 @@ import threading
 from typing import Any
 
 from controllerd import client
+from controllerd.config.profile import Profile
 from controllerd.dsp.quality import Quality
 from controllerd.errors import Failure
+from controllerd.mechanics.chain import chain_of
+from controllerd.mechanics.rigid_bodies import AXIS
 from controllerd.monitor.cues import for_display
 from controllerd.monitor.feed import Feed
 from controllerd.monitor.hub import Hub
 from controllerd.monitor.parameters import fields
+from controllerd.settings import validated
 
 POLL_S = 0.25
 
@@ -44,7 +48,16 @@ class Link(threading.Thread):
             self._schemas = {name: law["schema"] for name, law in described["laws"].items()}
             self._feed.quality = Quality.model_validate(described["rig"]["emg"]["quality"])
             self._feed.source_id = status["source_id"]
-            self._hub.tell("rig", {key: described["rig"][key] for key in ("workspace", "robot")})
+            self._hub.tell("rig", _to_draw(described["rig"]))
             self._hub.tell("cue", described["cue"] and for_display(described["cue"]))
         self._ticks, schema = status["ticks"], self._schemas.get(status["mode"], {})
         self._hub.tell("status", status | {"fields": fields(schema, status["settings"])})
+
+
+def _to_draw(rig: dict[str, Any]) -> dict[str, Any]:
+    shown = {key: rig[key] for key in ("workspace", "robot")}
+    if (rig["robot"] or {}).get("mechanism") == "chain":
+        chain = chain_of(validated(Profile, rig).rig([]))
+        assert chain
+        shown["chain"] = {"links": chain.links.tolist(), "axes": chain.geometry[:, AXIS:].tolist()}
+    return shown

@@ -57,7 +57,18 @@ def actions(channels: Sequence[str], torques: Sequence[str]) -> list[list[int]]:
 
     if len(torques) == 1 and joint_in(torques[0]) is None:  # the joint that they oppose at
         return [next((sides(j) for j in JOINTS if {1, -1} <= set(sides(j))), sides(None))]
-    return [sides(joint_in(torque)) for torque in torques]
+    # A chain's second joint at one place, such as `shoulder-2`, moves the limb some other way.
+    further = {
+        torque for torque in torques if re.sub(r"[-_]\d$", "", torque) in {*torques} - {torque}
+    }
+
+    def side_of(channel: str, torque: str) -> int:
+        owner, _, role = channel.rpartition("_")
+        if owner in torques and role in ("flexor", "extensor"):
+            return (owner == torque) * (1 if role == "flexor" else -1)
+        return 0 if torque in further else side(channel, joint_in(torque))
+
+    return [[side_of(channel, torque) for channel in channels] for torque in torques]
 
 
 def mapped(part: str, names: Mapping[str, Sequence[str]], columns: Sequence[str]) -> list[int]:

@@ -7,6 +7,9 @@ import numpy as np
 from controllerd.simulation import limb
 from controllerd.simulation.plants import exosuit, linkage, sma_elbow
 
+FOREARM = 0.146
+"""Of a person's height."""
+
 
 @dataclass(frozen=True)
 class Truth:
@@ -16,7 +19,7 @@ class Truth:
     angle: np.ndarray
     speed: np.ndarray
     force: np.ndarray
-    """On each axis of the cuff, in the cable, or for an orthosis, its torque over the forearm."""
+    """On each axis of the cuff, in the cable, or for an orthosis, its torque over a forearm."""
     temperature: np.ndarray
     enabled: np.ndarray
 
@@ -58,10 +61,15 @@ class Witness:
 
     def truth(self):
         header, arm, state, heat = np.split(np.array(self._rows), self._sizes[:3], axis=1)
-        arm, plant = arm.reshape(-1, 4, 2), self.rig.world.robot
+        arm, plant = arm.reshape(len(arm), 4, -1), self.rig.world.robot
         angle, speed = arm[:, limb.ANGLE, 1:], arm[:, limb.SPEED, 1:]
-        force = arm[:, limb.FELT, 1:] / self.rig.world.wearer.arm["length"][1]
+        lever = FOREARM * self.rig.rig.height_m
+        force = arm[:, limb.FELT, 1:] / lever
         match plant.scene.plant:
+            case "twin":
+                state = state.reshape(len(state), -1, plant.joints)
+                angle, speed = state[:, limb.ANGLE], state[:, limb.SPEED]
+                force = arm[:, limb.FELT] / lever
             case "exoskeleton" | "manipulandum":
                 state = state.reshape(len(state), -1, 2)
                 angle, speed = state[:, linkage.ANGLE], state[:, linkage.SPEED]
@@ -107,7 +115,7 @@ def shares(profile, truth):
         if limit.unit == "degC":
             found["temperature"] = truth.temperature.max() / limit.max
         else:
-            lever = 0.146 * profile.wearer.height_m if name.startswith("torque") else 1.0
+            lever = FOREARM * profile.wearer.height_m if name.startswith("torque") else 1.0
             found["force"] = np.abs(truth.force).max() * lever / limit.max
     return found
 

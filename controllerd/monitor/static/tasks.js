@@ -39,7 +39,9 @@ function corners(cue) {
 // From the task space to the screen, and how much that magnifies.
 function view(cue) {
   const [low, high] = corners(cue);
-  const flat = (p) => (p.length === 1 ? [0, p[0]] : hasHandle() ? facing(p) : sagittal(p).at(-1));
+  // Up on the screen is up in the room, also where a growing angle lowers the limb.
+  const height = (p) => sagittal(p).at(-1)[1], up = latest.rig?.chain && height(high) < height(low) ? -1 : 1;
+  const flat = (p) => (p.length === 1 ? [0, up * p[0]] : hasHandle() ? facing(p) : sagittal(p).at(-1));
   const shares = [0, 0.5, 1], edge = shares.flatMap((a) => shares.map((b) =>
     flat(low.map((v, n) => v + (n ? b : a) * (high[n] - v)))));
   const [xs, ys] = [0, 1].map((axis) => edge.map((p) => p[axis])).map((v) => [Math.min(...v), Math.max(...v)]);
@@ -48,7 +50,20 @@ function view(cue) {
   return { place, zoom };
 }
 
+// One point cannot show a pose of three joints or more, so the whole limb is drawn.
+function posture(pen, cue, elapsed) {
+  const { targets, target_s: step } = cue, [low, high] = corners(cue);
+  const poses = Array.from({ length: 2 ** low.length }, (_, bits) => low.map((v, n) => ((bits >> n) & 1 ? high[n] : v)));
+  const all = [...poses, low.map((v, n) => (v + high[n]) / 2)].flatMap(sagittal);
+  const spans = [0, 1].map((axis) => all.map((p) => p[axis])).map((v) => [Math.min(...v), Math.max(...v)]);
+  const zoom = 1.6 / Math.max(...spans.map(([least, most]) => most - least));
+  const drawn = (pose) => sagittal(pose).map((p) => p.map((v, axis) => zoom * (v - (spans[axis][0] + spans[axis][1]) / 2)));
+  if (targets.length) line(pen, drawn(targets[Math.min(Math.max(Math.round(elapsed / step), 0), targets.length - 1)]), TARGET, 0.12);
+  line(pen, drawn(position()), HAND, 0.04);
+}
+
 function track(pen, cue, elapsed) {
+  if (position().length > 2) return posture(pen, cue, elapsed);
   const { place } = view(cue), { targets, target_s: step } = cue, here = position();
   if (targets.length) {
     const at = (s) => {

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -12,6 +13,8 @@ from controllerd.compiled import Array
 from controllerd.config.profile import IDLE, Profile
 from controllerd.errors import BadInput
 from controllerd.hal import Cue
+from controllerd.mechanics.body import LEG
+from controllerd.mechanics.chain import chain_of
 from controllerd.mechanics.mechanism import of_wearer, task_space
 from controllerd.settings import Settings, validated
 
@@ -34,6 +37,8 @@ class Site:
             self.groups.setdefault(group, []).append(member)
         self.space = task_space(self.groups)
         self.joints = self.groups.get(of_wearer("angle", self.groups), [])
+        is_chain = self.profile.robot and self.profile.robot.mechanism == "chain"
+        self.chain = chain_of(self.profile.rig([])) if is_chain else None
         fallback = self.profile.safety.fallback_mode
         self.free_mode = fallback if fallback in self.laws else IDLE
 
@@ -41,6 +46,20 @@ class Site:
     def box(self) -> Array:
         """The workspace's lowest and highest corner."""
         return np.array(self.profile.corners)
+
+    @cached_property
+    def low_and_high(self) -> tuple[Array, Array]:
+        """Where in the workspace the limb hangs, and the corner to which it is lifted."""
+        low, high = self.box
+        return self.chain.lowest_and_farthest(low, high) if self.chain else (low, high)
+
+    def flexion(self, joint: str) -> int:
+        """The sign of this joint's angle in flexion."""
+        return int(self.chain.flexion[self.joints.index(joint)]) if self.chain else 1
+
+    @property
+    def limb(self) -> str:
+        return "leg" if self.chain and self.chain.body_joints[0] in LEG else "arm"
 
     @property
     def centre(self) -> list[float] | None:

@@ -19,8 +19,9 @@ class Rest(Phase):
     duration_s: Seconds = 10.0
 
     def trials(self, site: Site, rng: np.random.Generator) -> Iterator[Trial]:
-        settle = cue("rest", "Let your arm go limp", SETTLE_S)
-        low = site.box[0].tolist() if site.centre and site.space == "angle" else site.centre
+        settle = cue("rest", f"Let your {site.limb} go limp", SETTLE_S)
+        is_worn = site.centre and site.space == "angle"
+        low = site.low_and_high[0].tolist() if is_worn else site.centre
         yield Trial([settle, cue("rest", "Stay relaxed", self.duration_s, step="rest")], low)
 
 
@@ -32,9 +33,10 @@ class Mvc(Phase):
     rest_s: Seconds = 3.0
 
     def trials(self, site: Site, rng: np.random.Generator) -> Iterator[Trial]:
-        joints = [j for j in ("shoulder", "elbow") if j in site.joints] or ["elbow"]
+        joints: list[str] = [j for j in ("shoulder", "elbow") if j in site.joints] or ["elbow"]
+        joints = site.joints if site.chain else joints
         for joint, axis in zip(joints, np.eye(len(joints)), strict=True):
-            for verb, sign in (("Flex", 1), ("Extend", -1)):
+            for verb, sign in (("Flex", site.flexion(joint)), ("Extend", -site.flexion(joint))):
                 prompt, push = f"{verb} your {joint} as hard as you can", (sign * axis).tolist()
                 cues = [
                     cue(

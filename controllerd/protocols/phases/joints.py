@@ -17,9 +17,9 @@ Few = Annotated[list[Positive], Field(min_length=1, max_length=10)]
 
 
 class Tracking(Phase):
-    """Minimum-jerk moves of one joint, up from the workspace's low corner and back."""
+    """Minimum-jerk moves of one joint, up from where the limb hangs in the workspace, and back."""
 
-    joint: str = "elbow"
+    joint: str = Field("elbow", description="On a chain, by default its elbow, knee or first")
     amplitudes_deg: Few = [30.0, 60.0, 80.0]
     speeds_deg_s: Few = Field([35.0, 70.0], description="At their peak")
     loads_kg: list[Load] = Field([0.0], min_length=1, max_length=10)
@@ -29,16 +29,27 @@ class Tracking(Phase):
     space: ClassVar = "angle"
 
     def trials(self, site: Site, rng: np.random.Generator) -> Iterator[Trial]:
-        if self.joint not in site.joints:
-            raise BadInput(f"there is no joint {self.joint!r}; {suggest(self.joint, site.joints)}")
-        low, still = site.box[0], cue("still", "Hold", self.pause_s)
+        joint = self.joint
+        if site.chain and "joint" not in self.model_fields_set:
+            middle = [
+                n for n, name in enumerate(site.chain.body_joints) if name in ("elbow", "knee")
+            ]
+            joint = site.joints[middle[0] if middle else 0]
+        if joint not in site.joints:
+            raise BadInput(f"there is no joint {joint!r}; {suggest(joint, site.joints)}")
+        (low, high), still = site.low_and_high, cue("still", "Hold", self.pause_s)
+        span = (high - low) * np.equal(site.joints, joint)
+        # Nobody chose the shipped amplitudes for a lab's own robot, so they stay in its workspace.
+        most = round(math.degrees(np.abs(span).max()), 1) if site.chain else math.inf
+        amplitudes = [min(amplitude, most) for amplitude in self.amplitudes_deg]
+        steps = ("flex", "extend")[:: 1 if site.flexion(joint) * span.sum() > 0 else -1]
         for load_kg, speed in itertools.product(self.loads_kg, self.speeds_deg_s):
-            for amplitude in rng.permutation(self.amplitudes_deg * self.repeats).tolist():
-                top = low + math.radians(amplitude) * np.equal(site.joints, self.joint)
+            for amplitude in rng.permutation(amplitudes * self.repeats).tolist():
+                top = low + math.radians(amplitude) * np.sign(span)
                 seconds = PEAK_OVER_MEAN_SPEED * amplitude / speed
                 ends = [low.tolist(), top.tolist()]
-                up = cue("track", "Follow up", seconds, path=ends, step="flex")
-                down = cue("track", "Follow down", seconds, path=ends[::-1], step="extend")
+                up = cue("track", "Follow up", seconds, path=ends, step=steps[0])
+                down = cue("track", "Follow down", seconds, path=ends[::-1], step=steps[1])
                 condition = {"amplitude_deg": amplitude, "speed_deg_s": speed, "load_kg": load_kg}
                 yield Trial([still, up, still, down], ends[0], load_kg, condition)
 
