@@ -1,0 +1,1 @@
+"""From a URDF file to a profile that runs."""
