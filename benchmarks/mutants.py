@@ -100,6 +100,9 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         ),
         (watches("near_an_end_stop"), "(is_on and joint.is_motor)", "False"),
     ],
+    "safety/watches/choice.py": [
+        ("tests/test_chain.py -k guard", "(mechanism and mechanism.senses_at_joints)", "False"),
+    ],
     "safety/watches/energy.py": [
         (watches("reversed_sign"), "(races or (rises", "(False or (rises"),
         (watches("damper_pushes"), "(rises and in_safe_state)", "False"),

@@ -159,7 +159,7 @@ def test_the_knee_saves_a_fifth_of_the_work(models):
 
 
 def test_the_reference_torque_is_what_the_muscles_truly_give():
-    snug = {"cuff_stiffness": 10, "cuff_damping": 10}  # or the leg would not be where the robot is
+    snug = {"cuff_stiffness": 10, "cuff_damping": 1}  # or the leg would not be where the robot is
     rig = SimulatedRig(with_simulator(chain_profile(LEG), build=snug), None)
     rig.select("viscous")
     rig.run(1)
@@ -177,7 +177,7 @@ def test_the_reference_torque_is_what_the_muscles_truly_give():
     unknown += [TISSUE_S * min(body.JOINTS[j].strength_nm) for j in LEG] * control["velocity"]
     reference = wearer_torque(control, 1.75, 70, 1.0)
     error = (reference + smoothed(unknown - true, 1000))[500:-500]
-    assert (np.sqrt(np.mean(error**2, axis=0)) < 0.05 * np.abs(reference).max(axis=0)).all()
+    assert np.sqrt(np.mean(error**2, axis=0)).max() < 0.02 * np.abs(reference).max()
     assert (np.abs(reference).max(axis=0) > [20, 5, 2]).all()
 
 
@@ -220,6 +220,7 @@ def test_an_elbow_with_no_force_sensor_is_calibrated_with_weights_and_assists():
         ("command.knee", "reversed", 0, "wrong_sign"),
         ("torque.knee", "reversed", 0, "wrong_sign"),
         ("encoder.knee", "stuck", 2, "encoder_frozen"),
+        ("encoder.knee", "stuck", 0.7, "encoder_frozen"),
         ("torque.knee", "dead", 2, "sensor_mismatch"),
     ],
 )

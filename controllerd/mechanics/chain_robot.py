@@ -43,7 +43,7 @@ class ChainRobot(Mechanism):
         self.friction_nm = chain.drives["friction"].copy()
         self.force_sensors, slots = _sensors(chain, signals)
         self.senses_force = chain.sensor != "none"
-        self._has_one_each = chain.sensor == "joint-torque"
+        self.senses_at_joints = chain.sensor == "joint-torque"
         channels = [Channel(f"{g}.{j}", units.NEWTON_METRE) for g in TORQUES for j in rig.joints]
         channels += [Channel(f"jacobian.{x}.{j}", units.METRE) for x in "xyz" for j in rig.joints]
         self._out = signals.add_channels(channels).reshape(-1, len(rig.joints))
@@ -65,9 +65,6 @@ class ChainRobot(Mechanism):
     def follow_commands(self, rig: Rig, signals: Signals) -> None:
         if not self.senses_force:
             self._modelled = ModelledInteraction(rig, signals, self._out[INTERACTION])
-
-    def sensors_of(self, joint: int) -> list[str]:
-        return [self.force_sensors[joint]] if self._has_one_each else list(self.force_sensors)
 
     def update(self) -> None:
         _update(*self._arguments)

@@ -25,6 +25,8 @@ class Mechanism(ABC):
     """The channels from which `interaction` comes, for a fault to name."""
     senses_force = True
     """If not, `interaction` is worked out from the command."""
+    senses_at_joints = False
+    """Whether `force_sensors` are one in each drive. They then say nothing of the encoders."""
 
     @abstractmethod
     def __init__(self, settings: Any, rig: Rig, signals: Signals) -> None: ...
@@ -37,7 +39,7 @@ class Mechanism(ABC):
 
     def sensors_of(self, joint: int) -> Sequence[str]:
         """Those of `force_sensors` that bear on this joint."""
-        return self.force_sensors
+        return [self.force_sensors[joint]] if self.senses_at_joints else self.force_sensors
 
 
 def of_wearer(group: str, signals: Container[str]) -> str:

@@ -56,7 +56,7 @@ def make_watches(
     feels = "interaction" in signals and signals.members("interaction") == list(rig.joints)
     feels = feels and rig.senses_force
     max_torque = np.array([b.high for b in bounds])
-    if has_motors and not feels:
+    if has_motors and (not feels or (mechanism and mechanism.senses_at_joints)):
         change = MOTOR_SHARE * safety.model_error * max_torque
         if mechanism and mechanism.friction_nm is not None:
             change = np.maximum(
