@@ -41,7 +41,7 @@ def test_assistance_saves_work_without_faults_or_ringing(model):
 
 def test_simulate_repeats_by_seed_and_reports_faults(model_file):
     def run(*more):
-        short = ("--duration", 3, "--practice", 0, "--model", model_file)
+        short = ("--duration", 3, "--practice", 0, "--model", model_file, "--no-baseline")
         return cli_json("simulate", "exoskeleton", "--mode", "assist", *short, *more)
 
     assert run("--seed", 4) == run("--seed", 4) != run("--seed", 5)

@@ -14,7 +14,7 @@ from controllerd.errors import Failure, printable
 COMMANDS = (
     *("demo", "run", "simulate", "protocol", "monitor"),
     *("status", "mode", "set", "load", "mark", "record", "stop", "reset", "home", "shutdown"),
-    *("init", "commission", "doctor", "bench", "bridge", "service"),
+    *("init", "commission", "doctor", "readings", "bench", "bridge", "service"),
     *("inspect", "replay", "report", "export"),
     *("calibrate", "import-osim", "predict", "evaluate", "compare"),
 )

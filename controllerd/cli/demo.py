@@ -32,6 +32,7 @@ def command(rig: str, monitor: bool, port: int | None, as_json: bool) -> None:
     from controllerd.cli.live_view import live_view
     from controllerd.config.profile_file import load_profile
     from controllerd.protocols.demo import live_demo
+    from controllerd.protocols.fixed_plant import warn_of_a_fixed_plant
     from controllerd.protocols.self_calibration import calibrate_simulated
     from controllerd.protocols.simulated_rig import cycle_s
     from controllerd.protocols.start import check_mode
@@ -44,6 +45,7 @@ def command(rig: str, monitor: bool, port: int | None, as_json: bool) -> None:
     modes = profile.demo_modes
     for mode in modes:
         check_mode(profile, mode)
+    warn_of_a_fixed_plant(profile)
     with progress.status("Calibrating a simulated wearer (the first run also compiles)"):
         model = calibrate_simulated(profile)
     errors = [f"{joint} {s['nrmse']:.0%}" for joint, s in model.scores.get("torques", {}).items()]

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from controllerd.cli import options
-from controllerd.errors import printable
+from controllerd.errors import BadInput, printable
 
 COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 
@@ -35,13 +35,14 @@ def command(
     as_json: bool,
 ) -> None:
     """Check libraries, devices, rights, real-time limits and signals. No motor is enabled."""
-    from controllerd.config.profile_file import load_profile
+    from controllerd.config.salvage import salvage_profile
     from controllerd.doctor.examination import examine
     from controllerd.myoprocessors.model import load_model
 
-    rig = load_profile(profile, options.parse_changes(changes))
+    rig = salvage_profile(profile, options.parse_changes(changes))
     person = load_model(model) if model else None
-    options.refuse_beside_a_daemon(socket)
+    if not rig.problems:  # otherwise no device is opened
+        options.refuse_beside_a_daemon(socket)
 
     findings = []
     for finding in examine(rig, person, sim, listen, loopback):
@@ -52,4 +53,6 @@ def command(
     healthy = all(finding.verdict != "fail" for finding in findings)
     if as_json:
         options.show({"ok": healthy, "checks": [finding._asdict() for finding in findings]}, True)
+    if rig.problems:
+        raise BadInput(f"profile {profile} does not load; mend what is listed, then check again")
     sys.exit(0 if healthy else 1)

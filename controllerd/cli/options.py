@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -98,13 +99,20 @@ def show(result: dict[str, Any], as_json: bool) -> None:
         click.echo(f"{key:{width}}{printable(_plain(value))}")
 
 
-def refuse_beside_a_daemon(socket: str | None) -> None:
+def running_daemon(socket: str | None) -> client.Reply | None:
+    """Its status, if one answers. One that is still starting raises `Starting`."""
     try:
-        client.request(socket, "status")
+        return client.request(socket, "status")
     except client.Starting:
-        pass
+        raise
     except Failure:
-        return
+        return None
+
+
+def refuse_beside_a_daemon(socket: str | None) -> None:
+    with suppress(client.Starting):
+        if running_daemon(socket) is None:
+            return
     raise Failure("a daemon is running and may hold these devices; `shutdown` it first")
 
 

@@ -1,9 +1,17 @@
 """The profile: everything about a rig, checked before anything runs."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from controllerd import __version__
 from controllerd.dsp.chain import Chain
@@ -19,6 +27,8 @@ from controllerd.settings import Name, Settings
 
 VERSION = 1
 IDLE = "idle"
+LENIENT = "lenient"
+"""A context for validation, in which the sections need not agree."""
 
 # A whole number will do, such as a participant's.
 Key = Annotated[
@@ -169,32 +179,41 @@ class Profile(Settings):
     simulation: SimulationSection | None = None
 
     @model_validator(mode="after")
-    def _sections_agree(self) -> Self:
+    def _sections_agree(self, info: ValidationInfo) -> Self:
+        if info.context != LENIENT:
+            for _, problem in self.disagreements():
+                raise ValueError(problem)
+        return self
+
+    def disagreements(self) -> Iterator[tuple[str, str]]:
+        """Each with the section to mend."""
         for name, actuator in self.actuators.items():
             joint = name if actuator.joint is None else actuator.joint
             if joint is not False and joint not in self.joints:
                 advice = suggest(joint, self.joints)
-                raise ValueError(f"actuators.{name}: there is no joint {joint!r}; {advice}")
-            if name in self.joints and (joint, actuator.direction) != (name, 1):
-                raise ValueError(f"actuators.{name}: named as a joint, it must drive that forward")
-        safe_state = self.safety.safe_state
-        if self.actuators and safe_state is None:
-            raise ValueError("a rig with actuators must name its [safety.safe_state]")
+                yield "actuators", f"actuators.{name}: there is no joint {joint!r}; {advice}"
+            elif name in self.joints and (joint, actuator.direction) != (name, 1):
+                yield "actuators", f"actuators.{name}: named as a joint, it must drive that forward"
+        for problem in self._safe_state_problems():
+            yield "safety", f"safety.safe_state: {problem}"
+        if self.modes and not self.actuators:
+            yield "actuators", "[modes] need [actuators] to drive; add those, or remove the modes"
+        if IDLE in self.modes:
+            yield "modes", "modes.idle: every rig has this mode, and it takes no settings"
+
+    def _safe_state_problems(self) -> Iterator[str]:
+        if self.safety.safe_state is None:
+            if self.actuators:
+                yield "a rig with actuators must name its [safety.safe_state]"
+            return
+        action = self.safety.safe_state.action
         motors = {name for name, actuator in self.actuators.items() if actuator.kind == "torque"}
         motor_a_joint = motors == set(self.actuators) == set(self.joints)
         spools = all(actuator.kind == "speed" for actuator in self.actuators.values())
-        if safe_state and safe_state.action == "release" and not spools:
-            raise ValueError("safety.safe_state: 'release' is for speed actuators; use another")
-        if safe_state and safe_state.action in ("lower", "hold") and not motor_a_joint:
-            raise ValueError(
-                f"safety.safe_state: {safe_state.action!r} needs one torque actuator for each "
-                "joint, under its name; use 'off'"
-            )
-        if self.modes and not self.actuators:
-            raise ValueError("[modes] need [actuators] to drive; add those, or remove the modes")
-        if IDLE in self.modes:
-            raise ValueError("modes.idle: every rig has this mode, and it takes no settings")
-        return self
+        if action == "release" and not spools:
+            yield "'release' is for speed actuators; use another"
+        if action in ("lower", "hold") and not motor_a_joint:
+            yield f"{action!r} needs one torque actuator for each joint, under its name; use 'off'"
 
     def rig(self, muscles: list[str]) -> Rig:
         joints = tuple(self.joints)

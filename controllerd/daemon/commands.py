@@ -98,6 +98,9 @@ class Commands:
     async def signals(self, request: requests.Signals, _: Ticket) -> Reply:
         return queries.signals(self._controller, request.names)
 
+    async def readings(self, *_: object) -> Reply:
+        return await self._host.offload(queries.sensor_readings, self._controller)
+
     async def stop(self, *_: object) -> None:
         self.changes.trip(STOP)
 

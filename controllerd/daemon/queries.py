@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import PydanticUserError
 
 from controllerd.errors import BadInput, suggest
+from controllerd.loop.readings import readings
 from controllerd.loop.tick import Controller
 from controllerd.settings import Settings
 
@@ -56,6 +57,13 @@ def description(controller: Controller) -> dict[str, Any]:
         },
         "cue": cue and cue.model_dump(exclude_defaults=True) | {"time": controller.targets.began},
     }
+
+
+def sensor_readings(controller: Controller) -> dict[str, Any]:
+    """Slow, so not for the loop."""
+    devices = controller.devices
+    found = readings(devices.streams.values(), controller.events.now, devices.unhomed)
+    return {"readings": [reading._asdict() for reading in found]}
 
 
 def signals(controller: Controller, names: list[str]) -> dict[str, Any]:

@@ -94,6 +94,7 @@ REQUESTS: dict[str, type[Request]] = {
     "status": Request,
     "describe": Request,
     "signals": Signals,
+    "readings": Request,
     "stop": Request,
     "shutdown": Request,
     "reset": Change,

@@ -5,43 +5,43 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from controllerd.config.profile import Profile
+from controllerd.config.salvage import Salvaged
 from controllerd.doctor.finding import Finding
 from controllerd.doctor.loopback import measure_delay
 from controllerd.doctor.machine import check_machine
+from controllerd.doctor.profile_check import ProfileCheck
 from controllerd.doctor.signals import check_stream
 from controllerd.errors import BadInput, Failure
-from controllerd.hal import Driver, clock
-from controllerd.loop.assembly import assemble, device_sections, rig_of
-from controllerd.loop.devices import Devices, make_driver
+from controllerd.hal import clock
+from controllerd.loop.assembly import device_sections, rig_of
+from controllerd.loop.devices import Devices
 from controllerd.loop.sensors import START_UP_S
 from controllerd.myoprocessors.model import Model
+from controllerd.protocols.fixed_plant import mismatch
 
 
 def examine(
-    profile: Profile, model: Model | None, simulated: bool, seconds: float, loopback: bool
+    salvaged: Salvaged, model: Model | None, simulated: bool, seconds: float, loopback: bool
 ) -> Iterator[Finding]:
+    """A profile that does not load is checked as far as it can be, with no device opened."""
+    profile, check = salvaged.profile, ProfileCheck(salvaged, model, simulated)
+    if salvaged.problems:
+        yield from check.findings()
+        return
     if loopback and profile.loopback is None:
         raise BadInput("--loopback needs a [loopback] section in the profile; add one")
-    sections = device_sections(profile, simulated)
+    device_sections(profile, simulated)  # with no stand-in, there is nothing to examine
     rig = rig_of(profile, model) if model else profile.rig(profile.emg.muscles)
     yield from check_machine(profile)
+    yield from check.findings()
+    if simulated and (problem := mismatch(profile)):
+        yield Finding("warn", "simulation", problem)
+    try:
+        devices = Devices(check.drivers)
+    except BadInput:  # a channel that comes twice, as has been said
+        return
 
-    drivers: dict[str, Driver] = {}
-    for place, section in sections.items():
-        try:
-            drivers[place.rpartition(".")[2]] = make_driver(section, rig, place)
-        except Failure as error:
-            yield Finding("fail", "driver", str(error))
-    if not sections:
-        yield Finding("fail", "devices", "the profile has none; add a [devices.NAME] section")
-    elif len(drivers) == len(sections) and rig.muscles:
-        try:
-            assemble(profile, drivers, model, simulated)
-            yield Finding("ok", "profile", "its devices, mechanics, limits and modes fit together")
-        except Failure as error:
-            yield Finding("fail", "profile", str(error))
-
-    with closing(Devices(drivers)) as devices:
+    with closing(devices):
         for device in devices.all:
             try:
                 device.connect()
@@ -87,4 +87,4 @@ def _listen(
         # Not the very worst: this process is not real-time, and its own hiccups are no evidence.
         age = sorted(ages[name])[int(0.99 * len(ages[name]))]
         rows = stream.rows(starts[name], stream.written)
-        yield from check_stream(profile, name, stream, rows, seconds, age, model)
+        yield from check_stream(profile, name, stream, rows, seconds, age, model, devices.unhomed)

@@ -1,7 +1,7 @@
 """Verdicts on a few seconds of live signal."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 from scipy import signal
@@ -30,6 +30,7 @@ def check_stream(
     seconds: float,
     age_s: float,
     model: Model | None = None,
+    unhomed: Collection[str] = (),
 ) -> Iterator[Finding]:
     if len(rows) < 2:
         yield Finding("fail", name, "no samples; check the device's power and settings")
@@ -50,7 +51,10 @@ def check_stream(
     else:
         yield Finding("ok", name, seen)
     for channel, values in zip(stream.channels, rows.T, strict=False):
-        yield emg.get(channel.name) or _check_sensor(profile, channel, values)
+        if channel.name in unhomed and np.isfinite(values).all():
+            yield Finding("warn", channel.name, "has no zero yet; `home` it once the daemon runs")
+        else:
+            yield emg.get(channel.name) or _check_sensor(profile, channel, values)
 
 
 def _stamped_rate_hz(rows: Array) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from controllerd.compiled import Array
-from controllerd.errors import BadInput, suggest
+from controllerd.errors import BadInput, NotGivenError, suggest
 from controllerd.hal.units import Channel
 
 MAX_SIGNALS = 512
@@ -82,7 +82,9 @@ class Signals:
         for name, unit in needs.items():
             if name not in self or not self.slots(name):
                 advice = suggest(name, (known for known in self._slots if self.slots(known)))
-                raise BadInput(f"{user} needs {name!r}, which this rig does not give; {advice}")
+                raise NotGivenError(
+                    f"{user} needs {name!r}, which this rig does not give; {advice}"
+                )
             for channel in self.channels[self._slots[name]]:
                 if channel.unit != unit:
                     raise BadInput(

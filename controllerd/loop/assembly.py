@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from controllerd import plugins
 from controllerd.config.profile import DeviceSection, Profile
-from controllerd.errors import BadInput, listed, suggest
+from controllerd.errors import BadInput, in_section, listed, suggest
 from controllerd.hal import Channel, Driver, Rig, Stream, units
 from controllerd.hal.signals import Signals
 from controllerd.loop.crossfade import Crossfade
@@ -54,7 +54,8 @@ def assemble(
     profile: Profile, drivers: Mapping[str, Driver], model: Model | None, simulated: bool = False
 ) -> Controller:
     rig, signals, events = rig_of(profile, model), Signals(), Events()
-    devices = Devices(drivers)
+    with in_section("devices"):
+        devices = Devices(drivers)
     header = signals.add_channels(
         [
             Channel("tick", units.RATIO),
@@ -64,20 +65,25 @@ def assemble(
         ]
     )
     devices.received = signals.add("received", units.RATIO, list(devices.streams))
-    sensors = Sensors(devices.streams, rig, signals)
-    joints = Joints(profile.kalman, devices.streams, rig, signals)
-    mechanism = _mechanism(profile, rig, signals)
+    with in_section("devices"):
+        sensors = Sensors(devices.streams, rig, signals)
+        joints = Joints(profile.kalman, devices.streams, rig, signals)
+    with in_section("robot"):
+        mechanism = _mechanism(profile, rig, signals)
     is_real = not simulated and any(s.driver != "sim" for s in profile.devices.values())
-    muscles = Muscles(profile, model, devices.streams, rig, signals, is_real)
-    _check_chain(profile, model, muscles.stream.rate_hz)
+    with in_section("emg"):
+        muscles = Muscles(profile, model, devices.streams, rig, signals, is_real)
+        _check_chain(profile, model, muscles.stream.rate_hz)
     limiter = Limiter(profile.actuators, profile.joints, rig, signals)
-    devices.route(limiter.channels)
+    with in_section("devices"):
+        devices.route(limiter.channels)
     if mechanism:
         mechanism.follow_commands(rig, signals)
         rig = replace(rig, senses_force=mechanism.senses_force)
     targets, safety = Targets(signals), profile.safety
     modes = load_modes(profile.modes, rig, signals)
-    guards = make_guards(safety, rig, signals)
+    with in_section("safety"):
+        guards = make_guards(safety, rig, signals)
     # Their signals come last, so that the earlier columns of the control stream stay in place.
     watches = make_watches(
         safety,
@@ -92,9 +98,16 @@ def assemble(
     )
     stamp = signals.add("time", units.SECOND)
 
-    _check_workspace(profile, signals)
-    _check_fallback(safety.fallback_mode, modes)
-    safe_state = SafeState(safety.safe_state or SafeStateSettings(action="off"), rig, signals)
+    _warm_up(modes)
+    with in_section("workspace"):
+        _check_workspace(profile, signals)
+    with in_section("safety.fallback_mode"):
+        _check_fallback(safety.fallback_mode, modes)
+    for name, limit in safety.limits.items():
+        with in_section(f"safety.limits.{name}"):
+            signals.require({name: limit.unit}, f"safety.limits.{name}")
+    with in_section("safety.safe_state"):
+        safe_state = SafeState(safety.safe_state or SafeStateSettings(action="off"), rig, signals)
     crossfade = Crossfade(safe_state, len(rig.actuators), rig.ticks(safety.fade_ms / 1000))
     table = list(rig_checks(safety, profile.joints, sensors.channel_names, rig, signals))
     checks = Checks(table, guards, sensors.streams, rig, signals)
@@ -112,12 +125,6 @@ def assemble(
         signals["command"],
     )
     telemetry = Stream("control", signals.channels[:-1], rig.rate_hz)
-    for mode in modes.values():
-        law = mode.make_law()
-        with suppress(Exception):  # only to compile it; a law that fails is caught when it runs
-            law.step()
-        for group in mode.written.values():
-            group[:] = 0.0
     controller = Controller(
         profile,
         signals,
@@ -145,9 +152,18 @@ def _mechanism(profile: Profile, rig: Rig, signals: Signals) -> Mechanism | None
     if profile.robot is None:
         return None
     kind = plugins.load("mechanism", profile.robot.mechanism)
-    signals.require(kind.needs, "[robot]")
     settings = validated(kind.Settings, profile.robot.settings, "robot")
+    signals.require(kind.needs, "[robot]")
     return kind(settings, rig, signals)
+
+
+def _warm_up(modes: Mapping[str, Mode]) -> None:
+    for mode in modes.values():
+        law = mode.make_law()
+        with suppress(Exception):  # only to compile it; a law that fails is caught when it runs
+            law.step()
+        for group in mode.written.values():
+            group[:] = 0.0
 
 
 def _check_chain(profile: Profile, model: Model | None, rate_hz: float) -> None:

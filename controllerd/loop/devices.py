@@ -11,7 +11,7 @@ import numpy as np
 from controllerd import plugins
 from controllerd.compiled import Array, Indices
 from controllerd.config.profile import DeviceSection
-from controllerd.errors import MISHAPS, BadInput, Failure, listed
+from controllerd.errors import MISHAPS, BadInput, Failure, in_section, listed
 from controllerd.hal import Channel, Cue, DeviceError, Driver, Rig, Stream
 from controllerd.hal.corrections import Corrected
 from controllerd.loop.sensors import WITH_EMG
@@ -64,19 +64,16 @@ class Device:
 
 def make_driver(section: DeviceSection, rig: Rig, place: str, driven: bool = True) -> Driver:
     """The driver that the profile describes at `place`. Unless `driven`, no motor will come on."""
-    try:
+    with in_section(place):
         kind = plugins.load("driver", section.driver)
-        driver: Driver = kind(validated(kind.Settings, section.settings), rig)
+        driver: Driver = kind(validated(kind.Settings, section.settings, place), rig)
         driver = _corrected(driver, section, rig)
-    except BadInput as error:
-        raise BadInput(f"{place}: {error}") from None
-    except DeviceError as error:
-        raise DeviceError(f"{place}: {error}") from None
-    if driven and driver.outputs and not (driver.stops_by_itself or section.acknowledge_no_timeout):
-        raise BadInput(
-            f"{place}: this device keeps its last command if the daemon dies; fit an independent "
-            "stop, then add acknowledge_no_timeout = true"
-        )
+        will_stop = driver.stops_by_itself or section.acknowledge_no_timeout
+        if driven and driver.outputs and not will_stop:
+            raise BadInput(
+                "this device keeps its last command if the daemon dies; fit an independent "
+                "stop, then add acknowledge_no_timeout = true"
+            )
     return driver
 
 

@@ -8,10 +8,11 @@ from typing import Any
 from controllerd import plugins
 from controllerd.compiled import Array
 from controllerd.config.profile import ModeSection
-from controllerd.errors import MISHAPS, BadInput, Failure, suggest
+from controllerd.errors import MISHAPS, BadInput, Failure, in_section, suggest
 from controllerd.hal import Rig
 from controllerd.hal.signals import Signals
 from controllerd.laws.base import Inputs, Law
+from controllerd.loop.blame import with_its_line
 from controllerd.loop.muscles import EMG_GROUPS
 from controllerd.settings import Settings, validated
 
@@ -38,12 +39,13 @@ class Mode:
 
     def make_law(self, inputs: Inputs | None = None) -> Law:
         """By default it reads the live signals."""
-        try:
-            return self.kind(self.settings, self.rig, self.inputs if inputs is None else inputs)
-        except BadInput as error:
-            raise BadInput(f"modes.{self.name}: {error}") from None
-        except MISHAPS as error:
-            raise Failure(f"the law of {self.name!r} cannot start: {error!r}; mend it") from error
+        with in_section(f"modes.{self.name}"):
+            try:
+                return self.kind(self.settings, self.rig, self.inputs if inputs is None else inputs)
+            except BadInput:
+                raise
+            except MISHAPS as error:
+                raise Failure(f"its law cannot start: {with_its_line(error)}; mend it") from error
 
     def changed(self, changes: Mapping[str, Any]) -> "Mode":
         values = {**self.settings.model_dump(), **changes}
@@ -57,24 +59,28 @@ def load_modes(sections: Mapping[str, ModeSection], rig: Rig, signals: Signals) 
     modes: dict[str, Mode] = {}
     written: dict[str, Array] = {}
     for name, section in sections.items():
-        place = f"modes.{name}"
-        values = section.settings
-        if section.like is not None:
-            if section.like not in modes:
-                advice = suggest(section.like, modes)
-                raise BadInput(f"{place}.like: {section.like!r} is no earlier mode; {advice}")
-            values = modes[section.like].settings.model_dump() | values
-        try:
-            kind: type[Law] = plugins.load("law", section.law or name)
-        except BadInput as error:
-            raise BadInput(f"{place}: {error}") from None
-        if kind.gives:
-            signals.require({"command": kind.gives}, f"the law of {place}")
-        if kind.one_actuator_a_joint and rig.actuators != rig.joints:
-            raise BadInput(f"{place}: this law needs one actuator for each joint, under its name")
-        for group in sorted(kind.writes.keys() - written.keys()):
-            written[group] = signals.add(group, kind.writes[group], rig.joints)
-        settings = validated(kind.Settings, values, place)
-        signals.require(kind.needs_with(settings, rig) | kind.writes, f"the law of {place}")
+        with in_section(f"modes.{name}"):
+            kind, settings = _law_of(name, section, modes, rig, signals)
+            for group in sorted(kind.writes.keys() - written.keys()):
+                written[group] = signals.add(group, kind.writes[group], rig.joints)
+            needs = kind.needs_with(settings, rig) | kind.writes
+            signals.require(needs, f"the law of modes.{name}")
         modes[name] = Mode(name, kind, settings, rig, signals, written)
     return modes
+
+
+def _law_of(
+    name: str, section: ModeSection, earlier: Mapping[str, Mode], rig: Rig, signals: Signals
+) -> tuple[type[Law], Settings]:
+    place, values = f"modes.{name}", section.settings
+    if section.like is not None:
+        if section.like not in earlier:
+            advice = suggest(section.like, earlier)
+            raise BadInput(f"{place}.like: {section.like!r} is no earlier mode; {advice}")
+        values = earlier[section.like].settings.model_dump() | values
+    kind: type[Law] = plugins.load("law", section.law or name)
+    if kind.gives:
+        signals.require({"command": kind.gives}, f"the law of {place}")
+    if kind.one_actuator_a_joint and rig.actuators != rig.joints:
+        raise BadInput("this law needs one actuator for each joint, under its name")
+    return kind, validated(kind.Settings, values, place)

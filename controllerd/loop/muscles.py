@@ -11,7 +11,7 @@ from controllerd.config.profile import Profile
 from controllerd.dsp.chain import SETTLE_S
 from controllerd.dsp.quality import GOOD, MENDS, VERDICTS
 from controllerd.dsp.rate import RateCheck
-from controllerd.errors import BadInput, listed
+from controllerd.errors import BadInput, in_section, listed
 from controllerd.hal import Channel, Rig, Stream, units
 from controllerd.hal.signals import Signals
 from controllerd.loop.estimator import Estimator
@@ -55,7 +55,8 @@ class Muscles:
         self._emg, self._rig, self.first_model = profile.emg, rig, model
         pose = of_wearer("angle", signals)
         self._angle, self._joints = signals[pose], signals.members(pose)
-        self.stream, self.columns = _find_emg(streams, rig)
+        with in_section("devices"):
+            self.stream, self.columns = _find_emg(streams, rig)
         self._torque_names = self._joints if rig.actuators or not model else model.torque_names
         self._envelope = signals.add("envelope", units.RATIO, rig.muscles)
         self._estimate = signals.add("estimate", units.NEWTON_METRE, self._torque_names)

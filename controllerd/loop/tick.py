@@ -8,6 +8,7 @@ from controllerd.config.profile import Profile
 from controllerd.errors import MISHAPS
 from controllerd.hal import Stream
 from controllerd.hal.signals import Signals
+from controllerd.loop.blame import with_its_line
 from controllerd.loop.devices import Devices
 from controllerd.loop.events import Events
 from controllerd.loop.joints import Joints
@@ -60,12 +61,12 @@ class Controller:
             self.muscles.update(now)
             self.targets.update(now)
         except MISHAPS as error:  # the checks must still run, for the safe state's sake
-            supervisor.trip(Alarm("law_failed", f"{error!r:.300}"))
+            supervisor.trip(Alarm("law_failed", with_its_line(error)))
         try:
             supervisor.review(missed)
             self._command(missed)
         except MISHAPS as error:
-            supervisor.trip(Alarm("law_failed", f"{error!r:.300}"))
+            supervisor.trip(Alarm("law_failed", with_its_line(error)))
             self._command(missed)
         self.devices.write(now, self.command, supervisor.outputs_on)
 

@@ -55,7 +55,10 @@ class TwoLinkRobot(Mechanism):
 
     def __init__(self, settings: RobotLinks, rig: Rig, signals: Signals) -> None:
         if len(rig.joints) != 2:
-            raise BadInput("a two-link robot needs two [joints]: the shoulder, then the elbow")
+            raise BadInput(
+                "a two-link robot needs two [joints]: the shoulder, then the elbow; for any "
+                'others, use mechanism = "chain"'
+            )
         arm = arm_links(rig.height_m, rig.mass_kg)
         robot = settings.links(rig)
         robot["length"] = arm["length"]  # the links are adjusted to the wearer

@@ -10,6 +10,7 @@ from controllerd.loop.assembly import assemble, make_drivers, rig_of
 from controllerd.loop.devices import make_driver
 from controllerd.loop.tick import Controller
 from controllerd.myoprocessors.model import Model
+from controllerd.protocols.fixed_plant import warn_of_a_fixed_plant
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ def check_mode(profile: Profile, mode: str | None) -> None:
 def start(profile: Profile, model: Model | None, simulated: bool, play: Play | None) -> Controller:
     if play and profile.actuators and not simulated:
         raise BadInput("a recording must not move a real robot; add --sim, or use `estimator`")
+    if simulated:
+        warn_of_a_fixed_plant(profile)
     if simulated and model is None:
         from controllerd.protocols.self_calibration import calibrate_simulated
 
