@@ -17,7 +17,7 @@ from controllerd import __version__
 from controllerd.dsp.chain import Chain
 from controllerd.dsp.kalman import Kalman
 from controllerd.dsp.quality import Quality
-from controllerd.errors import BadInput, suggest
+from controllerd.errors import BadInput, listed, suggest
 from controllerd.hal.corrections import Correction
 from controllerd.hal.rig import Rig
 from controllerd.myoprocessors.model import MAX_MUSCLES
@@ -213,7 +213,9 @@ class Profile(Settings):
         if action == "release" and not spools:
             yield "'release' is for speed actuators; use another"
         if action in ("lower", "hold") and not motor_a_joint:
-            yield f"{action!r} needs one torque actuator for each joint, under its name; use 'off'"
+            bare = [f"[actuators.{joint}]" for joint in self.joints if joint not in self.actuators]
+            mend = f"add {listed(bare)}" if bare and motors == set(self.actuators) else "use 'off'"
+            yield f"{action!r} needs one torque actuator for each joint, under its name; {mend}"
 
     def rig(self, muscles: list[str]) -> Rig:
         joints = tuple(self.joints)

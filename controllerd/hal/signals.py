@@ -82,6 +82,8 @@ class Signals:
         for name, unit in needs.items():
             if name not in self or not self.slots(name):
                 advice = suggest(name, (known for known in self._slots if self.slots(known)))
+                if not advice.startswith("did you mean"):  # a list of every signal is no help
+                    advice = "give it under [devices] or [robot], or take out what needs it"
                 raise NotGivenError(
                     f"{user} needs {name!r}, which this rig does not give; {advice}"
                 )
