@@ -143,10 +143,10 @@ class Bench:
         self._joints.update(self.now)
         failed = self._checks.failed(missed)
         if alarm := self.devices.alarm:
-            raise SurpriseError(f"{alarm.cause}: {alarm.detail}", blinds=True)
+            raise SurpriseError(f"{alarm.name}: {alarm.detail}", blinds=True)
         if failed and (is_on or failed.when_idle):
             alarm = self._checks.alarm(failed)
-            raise SurpriseError(f"{alarm.cause}: {alarm.detail}", failed.blinds)
+            raise SurpriseError(f"{alarm.name}: {alarm.detail}", failed.blinds)
         if self.interruption:
             reason, self.interruption = self.interruption, None
             raise SurpriseError(reason)

@@ -12,6 +12,7 @@ from controllerd.commissioning.by_hand import Shown, force_channels, show_by_han
 from controllerd.commissioning.nudge import Nudge, nudge
 from controllerd.commissioning.operator import Operator
 from controllerd.commissioning.servo import Servo
+from controllerd.commissioning.sweep import sweep
 from controllerd.hal import units
 from controllerd.mechanics.chain import Chain
 from controllerd.safety.checks import Check
@@ -61,7 +62,7 @@ def measure(bench: Bench, chain: Chain, operator: Operator) -> Measured:
             )
             for joint, found in enumerate(nudges)
         ]
-        sweep = moves.sweep(servo, rooms)
+        swept = sweep(servo, rooms)
         is_blind = False
     except SurpriseError as surprise:
         is_blind = surprise.blinds
@@ -75,7 +76,7 @@ def measure(bench: Bench, chain: Chain, operator: Operator) -> Measured:
         travel = math.degrees(room.reached[1.0] - room.reached[-1.0])
         stops = ("no end stop", "one end stop", "both end stops")[len(room.stops)]
         operator.tell(f"  {name}: motor and encoder {agreement}; moved {travel:.0f}°, met {stops}")
-    return Measured(rest, shown, nudges, rooms, sweep)
+    return Measured(rest, shown, nudges, rooms, swept)
 
 
 def _nobody_in_it(bench: Bench, chain: Chain, rest: Log) -> Iterator[Check]:

@@ -1,25 +1,20 @@
-"""The slow moves of commissioning: feeling for each joint's end stops, and sweeping between them."""
+"""Feeling for each joint's end stops, one joint at a time, and going back to rest."""
 
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from controllerd.commissioning.bench import Log, SurpriseError
-from controllerd.commissioning.nudge import Nudge
+from controllerd.commissioning.bench import SurpriseError
+from controllerd.commissioning.nudge import Nudge, check_encoder
 from controllerd.commissioning.servo import Servo
-from controllerd.compiled import Array
 from controllerd.safety.checks import FAR_MARGINS
 
 FEELING_SPEED, RETURN_SPEED = np.radians([22.0, 40.0])
-SWEEP_SPEEDS = np.radians([42.0, 14.0, 28.0])
 TRAVEL, PROGRESS, ARRIVED, CLEARANCE = np.radians([60.0, 1.5, 1.0, 4.0])
-BLOCKED_S, FROZEN_S = 0.05, 0.03
+BLOCKED_S, PATIENCE_S = 0.05, 8.0
 HEAVY_SHARE = 0.8
 """Of the largest torque. No joint is raised further than this carries it."""
-SWEEP_S, SPEED_S = 12.0, 2.0
-WOBBLE_HZ, WOBBLE_SHARE = (1.9, 6.1), 0.22
-"""The speed wobbles, which shows the inertia and the delay."""
 
 
 @dataclass
@@ -75,36 +70,12 @@ def explore(servo: Servo, joint: int, nudge: Nudge, keeps_zero: bool) -> Room:
 def go_to_rest(servo: Servo) -> None:
     bench = servo.bench
     distance = np.abs(bench.angle - servo.rest).max()
-    for _ in bench.during(3 + 2 * distance / RETURN_SPEED / servo.pace):
+    for _ in bench.during(PATIENCE_S + 2 * distance / RETURN_SPEED / servo.pace):
         servo.step(servo.towards(servo.rest, RETURN_SPEED))
         away = np.abs(bench.angle - servo.rest)
-        if away.max() < ARRIVED:
+        if away.max() < 2 * ARRIVED:
             return
-    raise SurpriseError(_stalled(servo, int(away.argmax())))
-
-
-def sweep(servo: Servo, rooms: list[Room]) -> Log:
-    """All the joints go to and fro at once, each at its own changing speed."""
-    bench, joints = servo.bench, np.arange(len(rooms))
-    low, high = np.array([[room.reached[way] for room in rooms] for way in (-1.0, 1.0)])
-    clearance = np.minimum(CLEARANCE, (high - low) / 4)
-    low, high = low + clearance, high - clearance
-    way = np.where(bench.angle < (low + high) / 2, 1.0, -1.0)
-    watch = _StallWatch(servo)
-    bench.start_log()
-    for time in bench.during((SWEEP_S + SPEED_S * len(rooms)) / servo.pace):
-        if watch.is_due():
-            way = np.where(bench.angle > high, -1.0, np.where(bench.angle < low, 1.0, way))
-            if _is_heavy(servo):
-                is_away = np.abs(bench.angle - servo.rest) > 3 * CLEARANCE
-                way = np.where(is_away, np.sign(servo.rest - bench.angle), way)
-            speed = SWEEP_SPEEDS[(int(time * servo.pace / SPEED_S) + joints) % len(SWEEP_SPEEDS)]
-            wobble = sum(np.sin(math.tau * hz * (1 + 0.13 * joints) * time) for hz in WOBBLE_HZ)
-            wanted = servo.pace * way * speed * (1 + WOBBLE_SHARE * wobble)
-        servo.step(wanted)
-    log = bench.end_log()
-    go_to_rest(servo)
-    return log
+    raise SurpriseError(stalled(servo, int(away.argmax())))
 
 
 def _room_as_read(rest: float, low: float, high: float, margin: float) -> dict[float, float]:
@@ -121,10 +92,12 @@ def _feel(servo: Servo, joint: int, way: float, goal: float, nudge_nm: float) ->
     """Move one joint toward `goal`. Returns whether an end stop blocked it."""
     bench, most = servo.bench, servo.most[joint]
     pose, start = servo.rest.copy(), bench.angle[joint]
-    pose[joint] = goal
+    pose[joint] = goal + way * ARRIVED  # or it would only creep up to the goal
+    reading = bench.signals[bench.encoders[joint]]
+    last_reading, changed_at = reading[0], bench.now
     # Where it last made progress, and on what torque.
     mark, mark_nm, slow_since = start, servo.holding[joint], bench.now
-    for _ in bench.during(5 + 3 * abs(goal - start) / FEELING_SPEED / servo.pace):
+    for _ in bench.during(PATIENCE_S + 3 * abs(goal - start) / FEELING_SPEED / servo.pace):
         angle = bench.angle[joint]
         is_returning = way * (servo.rest[joint] - angle) > 2 * CLEARANCE
         servo.step(servo.towards(pose, RETURN_SPEED if is_returning else FEELING_SPEED))
@@ -132,10 +105,12 @@ def _feel(servo: Servo, joint: int, way: float, goal: float, nudge_nm: float) ->
             return False
         if way * (angle - mark) > PROGRESS:
             mark, mark_nm = angle, servo.holding[joint]
-            if _is_heavy(servo) and way * (angle - servo.rest[joint]) > 0:
+            if is_heavy(servo) and way * (angle - servo.rest[joint]) > 0:
                 return False
         if way * bench.velocity[joint] > servo.pace * FEELING_SPEED / 5:
             slow_since = bench.now
+        if reading[0] != last_reading:
+            last_reading, changed_at = reading[0], bench.now
 
         # Setting off must overcome friction, which the nudge has shown only roughly.
         is_under_way = way * (mark - start) > 2 * PROGRESS
@@ -143,40 +118,18 @@ def _feel(servo: Servo, joint: int, way: float, goal: float, nudge_nm: float) ->
         push = way * servo.torque[joint]
         if bench.now - slow_since > BLOCKED_S and push > min(way * mark_nm + enough, 0.99 * most):
             servo.halt(joint, mark_nm)
+            if changed_at <= slow_since:  # most stops give a little
+                check_encoder(servo, joint, -way * nudge_nm)
             return bool(push - way * mark_nm > enough / 2)  # if not, it is only too heavy
-    raise SurpriseError(_stalled(servo, joint))
+    raise SurpriseError(stalled(servo, joint))
 
 
-def _is_heavy(servo: Servo) -> bool:
+def is_heavy(servo: Servo) -> bool:
     return bool((np.abs(servo.holding) > HEAVY_SHARE * servo.most).any())
 
 
-def _stalled(servo: Servo, joint: int) -> str:
+def stalled(servo: Servo, joint: int) -> str:
     return (
         f"{servo.bench.rig.joints[joint]} has stalled; see that nobody is in the rig and nothing "
         f"is in its way, and check {servo.bench.encoders[joint]}"
     )
-
-
-class _StallWatch:
-    """In a sweep, nothing should stop a joint."""
-
-    PERIOD_S, PATIENCE_S = 0.005, 2.5
-
-    def __init__(self, servo: Servo) -> None:
-        self._servo, self._due = servo, -math.inf
-        self._mark: Array = servo.bench.angle.copy()
-        self._mark_time = np.full(len(self._mark), servo.bench.now)
-
-    def is_due(self) -> bool:
-        """True every `PERIOD_S`, when it also looks at the joints."""
-        servo, bench = self._servo, self._servo.bench
-        if bench.now < self._due:
-            return False
-        self._due = bench.now + self.PERIOD_S - bench.rig.period_s / 2
-        has_moved = np.abs(bench.angle - self._mark) > PROGRESS
-        self._mark[has_moved], self._mark_time[has_moved] = bench.angle[has_moved], bench.now
-        is_stalled = bench.now - self._mark_time > self.PATIENCE_S
-        if is_stalled.any():
-            raise SurpriseError(_stalled(servo, int(is_stalled.argmax())))
-        return True

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from controllerd.commissioning.bench import Log, SurpriseError
+from controllerd.commissioning.bench import STILL_SPEED, Log, SurpriseError
 from controllerd.commissioning.servo import Servo
+from controllerd.compiled import Array
 from controllerd.mechanics.chain import Chain
 
-PULSE_S, LONGEST_PULSE_S, PAUSE_S = 0.05, 0.2, 0.12
-FIRST_SHARE, GROWTH = 0.002, 1.3
+PULSE_S, LONGEST_PULSE_S, PAUSE_S, SETTLING_S = 0.05, 0.2, 0.1, 0.4
+FIRST_SHARE, GROWTH = 0.004, 1.3
 ENOUGH_SPEED, ENOUGH_TRAVEL, LEAST_TRAVEL = np.radians([20.0, 1.0, 0.2])
 WORST_ERROR = 3.3
 """How many times heavier or stiffer than its profile a robot may be."""
@@ -36,7 +37,7 @@ def nudge(servo: Servo, joint: int, chain: Chain) -> Nudge:
     pulses = list(_pulses(servo, joint, chain))
     for torque, seconds in pulses:
         for way in (1.0, -1.0):
-            log = _pulse(servo, joint, way * torque, seconds)
+            log = _pulse(servo, servo.rest, joint, way * torque, seconds)
             travel = log["angle"][:, joint] - log["angle"][0, joint]
             fastest = np.abs(log["velocity"][:, joint]).max() / servo.pace
             is_clear = fastest > ENOUGH_SPEED or np.abs(travel).max() > ENOUGH_TRAVEL
@@ -50,6 +51,15 @@ def nudge(servo: Servo, joint: int, chain: Chain) -> Nudge:
         f"{bench.encoders[joint]}. If it is far heavier or stiffer than [robot] says, raise "
         "mass_kg, rotor_inertia_kg_m2 or friction_nm"
     )
+
+
+def check_encoder(servo: Servo, joint: int, torque: float) -> None:
+    """Pulse a joint away from what blocked it. An encoder that has frozen looks like a hard stop."""
+    name = servo.bench.encoders[joint]
+    for times in (1.0, 1.5, 2.0, 2.5, 3.0):
+        if np.ptp(_pulse(servo, servo.bench.angle.copy(), joint, times * torque, PULSE_S)[name]):
+            return
+    raise SurpriseError(f"{name} has frozen, or its joint is jammed; check both", blinds=True)
 
 
 def _pulses(servo: Servo, joint: int, chain: Chain) -> Iterator[tuple[float, float]]:
@@ -71,19 +81,26 @@ def _pulses(servo: Servo, joint: int, chain: Chain) -> Iterator[tuple[float, flo
         yield most, seconds
 
 
-def _pulse(servo: Servo, joint: int, torque: float, seconds: float) -> Log:
+def _pulse(servo: Servo, pose: Array, joint: int, torque: float, seconds: float) -> Log:
     bench, extra = servo.bench, np.zeros(len(servo.rest))
+    moved_at = -math.inf
+    for _ in bench.during(SETTLING_S):  # a link that the last pulse lifted must have landed
+        if abs(bench.velocity[joint]) > STILL_SPEED:
+            moved_at = bench.now
+        if bench.now - moved_at > PULSE_S:
+            break
+        servo.step(servo.towards(pose, ENOUGH_SPEED))
     start = bench.angle[joint]
     rise_s = abs(torque) / bench.profile.actuators[bench.rig.joints[joint]].bounds.slew_per_s
     bench.start_log()
     extra[joint] = torque
     for _ in bench.during(seconds + rise_s / 2):
-        servo.step(servo.towards(servo.rest, ENOUGH_SPEED), extra)
+        servo.step(servo.towards(pose, ENOUGH_SPEED), extra)
         is_fast = abs(bench.velocity[joint]) > servo.pace * ENOUGH_SPEED
         if is_fast or abs(bench.angle[joint] - start) > ENOUGH_TRAVEL:
             break
     for _ in bench.during(PAUSE_S + rise_s):
-        servo.step(servo.towards(servo.rest, ENOUGH_SPEED))
+        servo.step(servo.towards(pose, ENOUGH_SPEED))
     return bench.end_log()
 
 

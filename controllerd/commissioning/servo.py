@@ -15,6 +15,9 @@ DELAY_PHASE = 0.4
 MAX_DAMPING_S = 0.7
 """Over the largest torque: a heavy joint must not shove when it meets an end stop."""
 SMOOTHING_S = 0.06
+TREND_S, CHATTER_S, CHATTER_SPEED = 0.01, 0.04, math.radians(6)
+CALMING_S, LEAST_GAIN = 0.1, 0.2
+"""While a joint chatters, its gains fall with this time constant, to no less than this share."""
 APPROACH_PER_S = 5.0
 LOWERING_SPEED = math.radians(25)
 MAX_LOWERING_S = 8.0
@@ -35,6 +38,7 @@ class Servo:
         """−1 where a positive command makes the encoder count down."""
         self.holding, self.torque = np.zeros((2, len(motors)))
         self._damping, self._stiffness, self._speed = np.zeros((3, len(motors)))
+        self._trend, self._chatter, self._least_damping = np.zeros((3, len(motors)))
         self.pace = min(1.0, bench.top_speed.min() / math.radians(100))
         """Under 1 if the profile's speed limits are lower than ours."""
 
@@ -43,6 +47,7 @@ class Servo:
         damping = min(inertia * bandwidth, MAX_DAMPING_S * self.most[joint])
         self.polarity[joint] = polarity
         self._damping[joint] = damping
+        self._least_damping[joint] = LEAST_GAIN * damping
         self._stiffness[joint] = damping * max(damping / inertia / 4, 5.0)
 
     def towards(self, pose: Array, speed: float | Array) -> Array:
@@ -54,6 +59,7 @@ class Servo:
         """One cycle. `extra` is a torque that is added to the servo's."""
         period = self.bench.rig.period_s
         self._speed += min(1.0, period / SMOOTHING_S) * (speed - self._speed)
+        self._calm()
         error = self._speed - self.bench.velocity
         self.holding = self._within_reach(self.holding + period * self._stiffness * error)
         self.torque = self._within_reach(self.holding + self._damping * error + extra)
@@ -79,6 +85,7 @@ class Servo:
         support, last_moved = np.abs(self.holding), bench.now
         most = support.copy()
         for _ in bench.during(MAX_LOWERING_S):
+            self._calm()
             too_slow = self.pace * LOWERING_SPEED + way * bench.velocity
             support = np.clip(support - bench.rig.period_s * self._stiffness * too_slow, 0, most)
             self.holding = way * support
@@ -102,6 +109,17 @@ class Servo:
         for so_far in self.bench.during(seconds):
             with suppress(SurpriseError):
                 self.bench.cycle(self.polarity * self.holding * (1 - so_far / seconds))
+
+    def _calm(self) -> None:
+        """A joint is lighter when its neighbours give way than its nudge showed, and may ring."""
+        period = self.bench.rig.period_s
+        quick = self.bench.velocity - self._trend
+        self._trend += min(1.0, period / TREND_S) * quick
+        self._chatter += period / CHATTER_S * (quick**2 - self._chatter)
+        if self._chatter.max() > CHATTER_SPEED**2:
+            rings = (self._chatter > CHATTER_SPEED**2) & (self._damping > self._least_damping)
+            self._damping[rings] *= 1 - period / CALMING_S
+            self._stiffness[rings] *= 1 - period / CALMING_S
 
     def _within_reach(self, torque: Array) -> Array:
         return np.minimum(np.maximum(torque, -self.most), self.most)
