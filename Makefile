@@ -18,7 +18,7 @@ bench: install .venv/has-test
 	$(BIN)/python -m benchmarks $(ONLY)
 
 soak: install .venv/has-test
-	$(BIN)/python -m benchmarks campaign mutants endurance
+	$(BIN)/python -m benchmarks campaign commission mutants endurance
 
 pictures: install .venv/has-test
 	$(BIN)/python -m benchmarks pictures

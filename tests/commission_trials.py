@@ -1,19 +1,20 @@
 """Commissions twins drawn at random, and judges the result by the plant's own truth."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import tomlkit
 
-from campaign.truth import Truth
+from campaign.truth import Witness
 from controllerd.commissioning import flow
 from controllerd.commissioning.bench import unpaced
-from controllerd.commissioning.operator import SimulatedOperator
+from controllerd.commissioning.operator import Operator, SimulatedOperator
+from controllerd.config.profile_file import read_toml
 from controllerd.errors import Failure
 from controllerd.mechanics import body
 from controllerd.mechanics.chain import chain_of
 from controllerd.protocols.simulated_rig import SimulatedRig, world_of
-from controllerd.simulation.limb import ANGLE, FELT, SPEED
+from controllerd.simulation.limb import ANGLE, SPEED
 
 # The joints, and how far the first link is raised at zero.
 LAYOUTS = [
@@ -66,7 +67,14 @@ def document(joints, tilt_deg=0, sensor="joint-torque", **sim):
         "safety": {"safe_state": {"action": "lower", "damping_nm_s_rad": [nm / 10 for nm in most]}},
         "modes": {
             "transparent": {"kp": 0.0, "ki_per_s": 0.0},
-            "assist": {"like": "transparent", "gain": 1.0, "dead_zone_nm": 0.3, "assist_kp": 0.0, "damping_nm_s_rad": 0.0, "max_assist_nm": [nm / 2 for nm in most]},
+            "assist": {
+                "like": "transparent",
+                "gain": 1.0,
+                "dead_zone_nm": 0.3,
+                "assist_kp": 0.0,
+                "damping_nm_s_rad": 0.0,
+                "max_assist_nm": [nm / 2 for nm in most],
+            },
             "viscous": {"viscosity_n_s_m": 20},
         },
         "workspace": {"min_deg": low.tolist(), "max_deg": high.tolist()},
@@ -149,19 +157,27 @@ def commissioned(data, has_hands=False, each_ms=None):
     return Outcome(result, error, plant, np.degrees(angle), np.degrees(speed), command)
 
 
+def on_mujoco(**plant):
+    """MuJoCo's elbow in place of the real devices. Returns the result or error, and its truth."""
+    data = read_toml("profile", "exoskeleton-elbow", 1, {})
+    data["devices"] = {"rig": {"driver": "myo-elbow", "wearer": "none", "start_deg": 8, **plant}}
+    text = tomlkit.dumps(data)
+    drivers = flow.empty_rig(flow.parsed(text), simulated=False)
+    try:
+        result = flow.commission(text, drivers, False, Operator(lambda line: None), unpaced)
+    except Failure as failure:
+        result = str(failure)
+    return result, drivers["rig"].truth()
+
+
 def assisted(profile, model, seconds):
     """The faults under `assist`, and for how long the cuffs' true force rang."""
     rig = SimulatedRig(profile, model)
-    plant, torques = rig.world.robot, []
     try:
         rig.select("assist")
     except Failure as refusal:
         return [str(refusal)], 0.0
-    for _ in range(rig.rig.ticks(seconds)):
-        rig.step()
-        torques.append(plant.state[FELT].copy())
-    levers = [profile.wearer.height_m * body.JOINTS[j].segment.length for j in profile.joints]
-    levers = np.cumsum(levers[::-1])[::-1]  # to the tip
-    time = np.arange(len(torques)) * rig.rig.period_s
-    truth = replace(Truth(*[time] * 6), force=np.array(torques) / levers)
-    return rig.faults, truth.since(1.0).ringing_s()
+    rig.run(1.0)  # past the fade, and the wearer's taking up of the load
+    witness = Witness(rig)
+    rig.run(seconds)
+    return rig.faults, witness.truth().ringing_s()

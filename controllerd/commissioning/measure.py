@@ -73,7 +73,7 @@ def measure(bench: Bench, chain: Chain, operator: Operator) -> Measured:
     # Only now, as a device may time out while a terminal holds up a line.
     for name, found, room in zip(chain.joints, nudges, rooms, strict=True):
         agreement = "agree" if found.polarity > 0 else "disagree"
-        travel = math.degrees(room.reached[1.0] - room.reached[-1.0])
+        travel = math.degrees(room.travel)
         stops = ("no end stop", "one end stop", "both end stops")[len(room.stops)]
         operator.tell(f"  {name}: motor and encoder {agreement}; moved {travel:.0f}°, met {stops}")
     return Measured(rest, shown, nudges, rooms, swept)

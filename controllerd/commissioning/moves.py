@@ -26,6 +26,10 @@ class Room:
     lacks_stops: bool = False
     """Whether it went well past its range and met none."""
 
+    @property
+    def travel(self) -> float:
+        return self.reached[1.0] - self.reached[-1.0]
+
 
 def explore(servo: Servo, joint: int, nudge: Nudge, keeps_zero: bool) -> Room:
     """Go far enough each way to meet the nearer end stop, and no further than the range."""
@@ -53,14 +57,14 @@ def explore(servo: Servo, joint: int, nudge: Nudge, keeps_zero: bool) -> Room:
             if not room.stops:
                 feel(way, min(allowed.values()) + FAR_MARGINS * margin)
         room.lacks_stops = not room.stops
-    if len(room.stops) == 1:  # from a stop, the range is known whatever the encoder reads
+    if len(room.stops) == 1 and room.travel < 0.75 * TRAVEL:
+        # From a stop, the range is known whatever the encoder reads.
         ((way, stop),) = room.stops.items()
-        feel(-way, min(TRAVEL + 2 * margin, high - low - 2 * margin) - way * (stop - rest))
+        feel(-way, min(TRAVEL, high - low - 2 * margin) - way * (stop - rest))
 
-    travel = room.reached[1.0] - room.reached[-1.0]
-    if travel < min(3 * CLEARANCE, (high - low) / 2):
+    if room.travel < min(3 * CLEARANCE, (high - low) / 2):
         raise SurpriseError(
-            f"{name} moves by only {math.degrees(travel):.0f}°; see that nothing blocks it, and "
+            f"{name} moves by only {math.degrees(room.travel):.0f}°; see that nothing blocks it, and "
             f"that actuators.{name}.continuous_torque_nm can lift it"
         )
     go_to_rest(servo)
@@ -93,6 +97,7 @@ def _feel(servo: Servo, joint: int, way: float, goal: float, nudge_nm: float) ->
     bench, most = servo.bench, servo.most[joint]
     pose, start = servo.rest.copy(), bench.angle[joint]
     pose[joint] = goal + way * ARRIVED  # or it would only creep up to the goal
+    was_under_way = way * bench.velocity[joint] > servo.pace * FEELING_SPEED / 5
     reading = bench.signals[bench.encoders[joint]]
     last_reading, changed_at = reading[0], bench.now
     # Where it last made progress, and on what torque.
@@ -113,7 +118,7 @@ def _feel(servo: Servo, joint: int, way: float, goal: float, nudge_nm: float) ->
             last_reading, changed_at = reading[0], bench.now
 
         # Setting off must overcome friction, which the nudge has shown only roughly.
-        is_under_way = way * (mark - start) > 2 * PROGRESS
+        is_under_way = was_under_way or way * (mark - start) > 2 * PROGRESS
         enough = max(nudge_nm, 0.02 * most) if is_under_way else max(3 * nudge_nm, 0.2 * most)
         push = way * servo.torque[joint]
         if bench.now - slow_since > BLOCKED_S and push > min(way * mark_nm + enough, 0.99 * most):

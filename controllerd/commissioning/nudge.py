@@ -1,11 +1,11 @@
 """A joint's first motion: short pulses each way, which grow until it moves by about a degree."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from controllerd.commissioning.bench import STILL_SPEED, Log, SurpriseError
 from controllerd.commissioning.servo import Servo
@@ -18,9 +18,12 @@ ENOUGH_SPEED, ENOUGH_TRAVEL, LEAST_TRAVEL = np.radians([20.0, 1.0, 0.2])
 WORST_ERROR = 3.3
 """How many times heavier or stiffer than its profile a robot may be."""
 MAX_DELAY_S = 0.06
+GOOD_FIT, BAD_FIT, TRIES = 0.004, 0.1, 3
 
 
 class Nudge(NamedTuple):
+    misfit: float
+    """As a share of the travel."""
     polarity: float
     """−1 if the motor and the encoder disagree."""
     free_way: float
@@ -34,23 +37,28 @@ class Nudge(NamedTuple):
 def nudge(servo: Servo, joint: int, chain: Chain) -> Nudge:
     """The joints that are engaged hold their places meanwhile."""
     bench, name = servo.bench, servo.bench.rig.joints[joint]
-    pulses = list(_pulses(servo, joint, chain))
-    for torque, seconds in pulses:
-        for way in (1.0, -1.0):
-            log = _pulse(servo, servo.rest, joint, way * torque, seconds)
-            travel = log["angle"][:, joint] - log["angle"][0, joint]
-            fastest = np.abs(log["velocity"][:, joint]).max() / servo.pace
-            is_clear = fastest > ENOUGH_SPEED or np.abs(travel).max() > ENOUGH_TRAVEL
-            is_last = (torque, seconds) == pulses[-1]
-            if (is_clear or is_last) and np.abs(travel).max() > LEAST_TRAVEL:
-                free_way = float(np.sign(travel[np.abs(travel).argmax()]))
-                if response := _response(log, joint, way, free_way):
-                    return Nudge(way * free_way, free_way, torque, *response)
-    raise SurpriseError(
-        f"{name} does not move under pulses of {torque:.2g} N·m; check its brake, its drive and "
-        f"{bench.encoders[joint]}. If it is far heavier or stiffer than [robot] says, raise "
-        "mass_kg, rotor_inertia_kg_m2 or friction_nm"
-    )
+    pulses, seen = list(_pulses(servo, joint, chain)), []
+    for (torque, seconds), way in itertools.product(pulses, (1.0, -1.0)):
+        log = _pulse(servo, servo.rest, joint, way * torque, seconds)
+        travel = np.abs(log["angle"][:, joint] - log["angle"][0, joint]).max()
+        fastest = np.abs(log["velocity"][:, joint]).max() / servo.pace
+        is_clear = fastest > ENOUGH_SPEED or travel > ENOUGH_TRAVEL
+        if (is_clear or (torque, seconds) == pulses[-1]) and travel > LEAST_TRAVEL:
+            seen += _responses(log, joint, way * torque)
+        # A link that bumped into its stop seems lighter than it is, so a poor fit is tried again.
+        if len(seen) >= TRIES or any(found.misfit < GOOD_FIT for found in seen):
+            break
+    if not seen:
+        raise SurpriseError(
+            f"{name} does not move under pulses of {torque:.2g} N·m; check its brake, its drive "
+            f"and {bench.encoders[joint]}. If it is far heavier or stiffer than [robot] says, "
+            "raise mass_kg, rotor_inertia_kg_m2 or friction_nm"
+        )
+    if len({found.polarity for found in seen}) > 1:
+        raise SurpriseError(
+            f"{name} moves whichever way it is pushed; see that nobody is in the rig"
+        )
+    return min(seen)
 
 
 def check_encoder(servo: Servo, joint: int, torque: float) -> None:
@@ -104,34 +112,24 @@ def _pulse(servo: Servo, pose: Array, joint: int, torque: float, seconds: float)
     return bench.end_log()
 
 
-def _response(log: Log, joint: int, way: float, free_way: float) -> tuple[float, float] | None:
-    """The inertia and the delay in I q̈ + b q̇ + c = τ(t − delay), if the motion follows that.
+def _responses(log: Log, joint: int, torque: float) -> list[Nudge]:
+    """The best fit of I q̈ + c = τ(t − delay), or none if the motion does not follow that.
 
     It is fitted twice integrated, and only while the joint slides, so that c is constant.
     """
-    period = log.period_s
-    travel = free_way * log[f"encoder.{log.signals.members('angle')[joint]}"][:, 0]
-    travel -= travel[0]
-    torque = way * log["command"][:, joint]
-    sliding = slice(
-        (travel > 0.02 * travel.max()).argmax(), (travel > 0.98 * travel.max()).argmax()
-    )
+    period, name = log.period_s, log.signals.members("angle")[joint]
+    travel = log[f"encoder.{name}"][:, 0] - log[f"encoder.{name}"][0, 0]
+    free_way = float(np.sign(travel[np.abs(travel).argmax()]))
+    share = travel / (free_way * np.abs(travel).max())
+    sliding = slice((share > 0.02).argmax(), (share > 0.98).argmax())
     time = np.arange(len(travel))[sliding] * period
-    if len(time) < 3:
-        return None
-    pushed = np.cumsum(np.cumsum(torque)) * period**2
-    ones = np.ones(len(time))
-    # Every unknown is positive in a least-squares fit of this kind, so some come with both signs.
-    others = [-np.cumsum(travel)[sliding] * period, -(time**2), time**2, time, -time, ones, -ones]
-    fits = []
-    for late in range(round(MAX_DELAY_S / period)):
-        delayed = np.pad(pushed, (late, 0))[sliding]
-        columns = np.column_stack([delayed, *others])
-        scale = np.linalg.norm(columns, axis=0) + 1e-30
-        found, misfit = nnls(columns / scale, travel[sliding], maxiter=1000)
-        if found[0] > 0:
-            fits.append((misfit, scale[0] / found[0], late * period))
-    if not fits:
-        return None
-    misfit, inertia, delay_s = min(fits)
-    return (inertia, delay_s) if misfit < 0.1 * travel.max() * math.sqrt(len(time)) else None
+    pushed = np.cumsum(np.cumsum(log["command"][:, joint])) * period**2
+    polarity, fits = free_way * float(np.sign(torque)), []
+    for late in range(round(MAX_DELAY_S / period) if len(time) > 4 else 0):
+        columns = np.column_stack([np.pad(pushed, (late, 0))[sliding], np.vander(time, 3)])
+        found = np.linalg.lstsq(columns, travel[sliding], rcond=None)[0]
+        misfit = np.std(columns @ found - travel[sliding]) / np.abs(travel).max()
+        if polarity * found[0] > 0 and misfit < BAD_FIT:
+            inertia = polarity / found[0]
+            fits.append(Nudge(misfit, polarity, free_way, abs(torque), inertia, late * period))
+    return sorted(fits)[:1]

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from controllerd.commissioning.bench import STILL_SPEED, Bench, SurpriseError
+from controllerd.commissioning.bench import STILL_SPEED, TOP_SPEED, Bench, SurpriseError
 from controllerd.compiled import Array
 
 MAX_BANDWIDTH = 40.0
@@ -14,12 +14,14 @@ DELAY_PHASE = 0.4
 """The phase, in radians, that the loop's delay may take at the bandwidth."""
 MAX_DAMPING_S = 0.7
 """Over the largest torque: a heavy joint must not shove when it meets an end stop."""
-SMOOTHING_S = 0.06
-TREND_S, CHATTER_S, CHATTER_SPEED = 0.01, 0.04, math.radians(6)
+SMOOTHING_S, MAX_ACCELERATION = 0.06, math.radians(180)
+"""A heavy joint that turned back sharply would whip a light one beyond it."""
+TREND_S, CHATTER_S, CHATTER_SPEED = 0.008, 0.08, math.radians(7)
 CALMING_S, LEAST_GAIN = 0.1, 0.2
 """While a joint chatters, its gains fall with this time constant, to no less than this share."""
-APPROACH_PER_S = 5.0
-LOWERING_SPEED = math.radians(25)
+SLOWING_S, LEAST_PACE = 0.4, 0.5
+APPROACH_PER_S = 4.0
+LOWERING_SPEED, LANDING_SPEED = math.radians(25), math.radians(8)
 MAX_LOWERING_S = 8.0
 
 
@@ -39,8 +41,9 @@ class Servo:
         self.holding, self.torque = np.zeros((2, len(motors)))
         self._damping, self._stiffness, self._speed = np.zeros((3, len(motors)))
         self._trend, self._chatter, self._least_damping = np.zeros((3, len(motors)))
-        self.pace = min(1.0, bench.top_speed.min() / math.radians(100))
-        """Under 1 if the profile's speed limits are lower than ours."""
+        self.pace = min(1.0, bench.top_speed.min() / TOP_SPEED)
+        """Scales every speed. It falls if a joint comes near its top speed."""
+        self._brisk = 0.65 * bench.top_speed
 
     def engage(self, joint: int, polarity: float, inertia: float, delay_s: float) -> None:
         bandwidth = min(MAX_BANDWIDTH, DELAY_PHASE / max(delay_s, self.bench.rig.period_s))
@@ -52,18 +55,26 @@ class Servo:
 
     def towards(self, pose: Array, speed: float | Array) -> Array:
         """The speeds that lead to this pose, and hold it."""
-        most = self.pace * speed
-        return np.minimum(np.maximum(APPROACH_PER_S * (pose - self.bench.angle), -most), most)
+        return _within(APPROACH_PER_S * (pose - self.bench.angle), self.pace * speed)
 
     def step(self, speed: Array, extra: float | Array = 0.0) -> None:
         """One cycle. `extra` is a torque that is added to the servo's."""
         period = self.bench.rig.period_s
-        self._speed += min(1.0, period / SMOOTHING_S) * (speed - self._speed)
+        acceleration = (speed - self._speed) / SMOOTHING_S
+        self._speed += period * _within(acceleration, self.pace * MAX_ACCELERATION)
+        if self.pace > LEAST_PACE and (np.abs(self.bench.velocity) > self._brisk).any():
+            self.pace *= 1 - period / SLOWING_S
         self._calm()
         error = self._speed - self.bench.velocity
-        self.holding = self._within_reach(self.holding + period * self._stiffness * error)
-        self.torque = self._within_reach(self.holding + self._damping * error + extra)
+        self.holding = _within(self.holding + period * self._stiffness * error, self.most)
+        self.torque = _within(self.holding + self._damping * error + extra, self.most)
         self.bench.cycle(self.polarity * self.torque)
+
+    @property
+    def stopping_place(self) -> Array:
+        """Where each joint would come to rest, if it were told to now."""
+        braking_s = SMOOTHING_S + np.abs(self._speed) / (2 * self.pace * MAX_ACCELERATION)
+        return self.bench.angle + braking_s * self._speed
 
     def halt(self, joint: int, holding: float) -> None:
         """Stop pushing a joint that is blocked."""
@@ -86,15 +97,17 @@ class Servo:
         most = support.copy()
         for _ in bench.during(MAX_LOWERING_S):
             self._calm()
-            too_slow = self.pace * LOWERING_SPEED + way * bench.velocity
+            height = np.abs(bench.angle - self.rest)
+            sinking = np.clip(APPROACH_PER_S * height, LANDING_SPEED, LOWERING_SPEED)
+            too_slow = self.pace * sinking + way * bench.velocity
             support = np.clip(support - bench.rig.period_s * self._stiffness * too_slow, 0, most)
             self.holding = way * support
-            torque = self._within_reach(self.holding - self._damping * bench.velocity)
+            torque = _within(self.holding - self._damping * bench.velocity, self.most)
             try:
                 bench.cycle(self.polarity * torque)
             except SurpriseError as surprise:
                 # A damper that speeds its joint up has the wrong sign.
-                if surprise.blinds or (np.abs(bench.velocity) > 1.1 * bench.top_speed).any():
+                if surprise.blinds or (np.abs(bench.velocity) > 2 * bench.top_speed).any():
                     return False
             if support.any() or np.abs(bench.velocity).max() > 2 * STILL_SPEED:
                 last_moved = bench.now
@@ -121,5 +134,6 @@ class Servo:
             self._damping[rings] *= 1 - period / CALMING_S
             self._stiffness[rings] *= 1 - period / CALMING_S
 
-    def _within_reach(self, torque: Array) -> Array:
-        return np.minimum(np.maximum(torque, -self.most), self.most)
+
+def _within(values: Array, most: float | Array) -> Array:
+    return np.minimum(np.maximum(values, -most), most)

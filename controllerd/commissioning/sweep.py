@@ -29,12 +29,16 @@ def sweep(servo: Servo, rooms: list[Room]) -> Log:
     way = np.where(bench.angle < (low + high) / 2, 1.0, -1.0)
     watch, cycles = _StallWatch(servo), bench.rig.ticks(PLAN_S)
     bench.start_log()
-    for time in bench.during((SWEEP_S + SPEED_S * len(rooms)) / servo.pace):
-        way = np.where(bench.angle > high, -1.0, np.where(bench.angle < low, 1.0, way))
+    seconds = (SWEEP_S + SPEED_S * len(rooms)) / servo.pace
+    for time in bench.during(seconds):
+        ahead = servo.stopping_place
+        way = np.where(ahead > high, -1.0, np.where(ahead < low, 1.0, way))
         if moves.is_heavy(servo):
             is_away = np.abs(bench.angle - servo.rest) > 3 * CLEARANCE
             way = np.where(is_away, np.sign(servo.rest - bench.angle), way)
-        speed = SPEEDS[(int(time * servo.pace / SPEED_S) + joints) % len(SPEEDS)]
+        speed = SPEEDS[
+            (int(time / seconds * (SWEEP_S / SPEED_S + len(rooms))) + joints) % len(SPEEDS)
+        ]
         wobble = sum(np.sin(math.tau * hz * (1 + 0.13 * joints) * time) for hz in WOBBLE_HZ)
         wanted = servo.pace * way * speed * (1 + WOBBLE_SHARE * wobble)
         for _ in range(cycles):

@@ -202,9 +202,7 @@ def devices(anatomies: Sequence[Anatomy], sensor: str) -> str:
         for kind, meaning in kinds.items()
     ]
     if sensor == "force":
-        rows.append(
-            "# - force.x, force.y, force.z: the push at the tip, along the axes of link_m"
-        )
+        rows.append("# - force.x, force.y, force.z: the push at the tip, along the axes of link_m")
     name = anatomies[0].name
     return f"""\
 # Your own hardware goes here. Until it does, use `simulate` or --sim. Between them, your devices

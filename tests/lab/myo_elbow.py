@@ -98,7 +98,7 @@ class ElbowSettings(hal.Settings):
     load_kg: float = Field(0.0, ge=0)
     load_from_s: float = -GRASP_S
     load_until_s: float | None = None
-    wearer: Literal["limp", "stiff", "spastic", "tracking"] = "tracking"
+    wearer: Literal["limp", "stiff", "spastic", "tracking", "none"] = "tracking"
     limp_from_s: float = Field(0.0, description="A limp wearer holds the start pose until then")
     curl_deg: float = Field(70.0, description="From the start pose; 0 holds that pose")
     curl_period_s: float = Field(3.0, gt=0)
@@ -108,6 +108,11 @@ class ElbowSettings(hal.Settings):
     burst_ms: float = Field(50.0, gt=0)
     burst_excitation: float = Field(1.0, gt=0, le=1)
     lie: Lie | None = None
+
+    @property
+    def cuff(self):
+        """Its stiffness and damping. With nobody in the rig, the arm lies limp beside it."""
+        return (0.0, 0.0) if self.wearer == "none" else (self.cuff_n_m, self.cuff_n_s_m)
 
 
 def build(settings, range_rad):
@@ -155,7 +160,7 @@ def build(settings, range_rad):
     link.limited = True
     link.range = [range_rad[0] - STOP_MARGIN_RAD, range_rad[1] + STOP_MARGIN_RAD]
     link.solref_limit = [0.004, 1]
-    add_spring("cuff", "r_elbow_flex", "link", CUFF_M, settings.cuff_n_m, settings.cuff_n_s_m)
+    add_spring("cuff", "r_elbow_flex", "link", CUFF_M, *settings.cuff)
 
     rotor = link
     if settings.series_nm_rad:
@@ -232,7 +237,7 @@ class Wearer:
         settings = self.settings
         torque = 0.0
         tone = 0.0
-        if settings.wearer == "limp" and time >= settings.limp_from_s:
+        if settings.wearer in ("limp", "none") and time >= settings.limp_from_s:
             self.target = math.nan
         else:
             torque = self._intended(time, angle, speed, load_kg)
@@ -401,8 +406,9 @@ class MyoElbow(hal.Driver):
 
         angle = data.qpos.item(0)
         speed = data.qvel.item(0)
-        cuff = settings.cuff_n_m * data.ten_length.item(self._cuff)
-        cuff += settings.cuff_n_s_m * data.ten_velocity.item(self._cuff)
+        stiffness, damping = settings.cuff
+        cuff = stiffness * data.ten_length.item(self._cuff)
+        cuff += damping * data.ten_velocity.item(self._cuff)
         muscle = data.qfrc_actuator.item(0) - self.wearer.arm_at(angle).passive
         self._work += max(muscle * speed, 0.0) * STEP_S
         self._history.extend(

@@ -1,0 +1,58 @@
+"""`commission` on random twins whose profiles are wrong, and then `assist` with its gains."""
+
+import os
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from benchmarks.harness import report
+from commission_trials import LAYOUTS, assisted, commissioned, document, random_twin
+from controllerd.config.profile import Profile
+from controllerd.myoprocessors.model import Model
+from controllerd.protocols.self_calibration import calibrate_simulated
+from controllerd.settings import validated
+
+FIRST_SEED = 1000
+"""Seeds below this one were used in development."""
+TWINS = int(os.environ.get("TWINS", "100"))
+ASSIST_S = 6.0
+
+
+@cache
+def wearer_model(joints: tuple[str, ...]) -> Model:
+    """A model belongs to a person, so one serves every robot that has these joints."""
+    return calibrate_simulated(validated(Profile, document(joints, dict(LAYOUTS)[joints])))
+
+
+def trial(seed: int) -> dict[str, Any]:
+    data = random_twin(seed)
+    wired = data["simulation"]["devices"]["sim"]["reversed"]
+    # Only a weight shows a force sensor's sign. All the other twins get what `--yes` does.
+    outcome = commissioned(data, has_hands=any(name.startswith("force") for name in wired))
+    row = {"speed": float(np.abs(outcome.speed_deg_s).max()), "error": outcome.error}
+    if outcome.result:
+        profile = outcome.profile
+        faults, ringing_s = assisted(profile, wearer_model(tuple(profile.joints)), ASSIST_S)
+        row |= outcome.errors() | {"faults": faults, "ringing_s": ringing_s}
+        row["named"] = sorted(outcome.result.found.reversed) == sorted(wired)
+    print(f"     {seed} {data['name']}, {data['robot']['sensor']}, {wired}: {row}", flush=True)
+    return row | {"wired": len(wired)}
+
+
+def main() -> None:
+    rows = [trial(seed) for seed in range(FIRST_SEED, FIRST_SEED + TWINS)]
+    done = [row for row in rows if not row["error"]]
+
+    def count(measure: str, passed: int) -> None:
+        report(measure, f"{passed} of {TWINS} simulated twins", "all", passed == TWINS)
+
+    channels = sum(row["wired"] for row in rows)
+    count(f"named exactly the reversed channels ({channels})", sum(row["named"] for row in done))
+    for key, most in (("weight", 0.1), ("friction", 0.2), ("viscous", 0.2)):
+        worst = max(row[key] for row in done)
+        report(f"worst error in {key}", f"{worst:.1%}", f"{most:.0%}", worst < most)
+    fastest = max(row["speed"] for row in rows)
+    report("fastest true speed", f"{fastest:.0f} °/s", "under 120", fastest < 120)
+    count("assisted with no fault", sum(not row["faults"] for row in done))
+    count("assisted with no ringing", sum(row["ringing_s"] == 0 for row in done))
