@@ -44,7 +44,9 @@ def command(
 
     drivers = flow.empty_rig(flow.parsed(text), sim)
     clock = bench.unpaced if sim else bench.real_time
-    result = flow.commission(text, drivers, sim, _operator(sim, yes), clock)
+    operator = _operator(sim, yes)
+    result = flow.commission(text, drivers, sim, operator, clock)
+    result = flow.check_stop(result, sim, operator, clock)
     found = result.found
     if sim and found.fit:
         found.warnings.append("these are the simulated robot's values, and not your device's")
@@ -63,6 +65,7 @@ def command(
             "warnings": found.warnings,
             "delay_ms": found.fit and round(1000 * found.fit.delay_s, 2),
             "margin": result.margin,
+            "kill_check": result.kill_check,
             "changes": [change._asdict() for change in result.changes],
             "profile": str(output),
             "plot": plot and str(plot),

@@ -5,7 +5,8 @@ import threading
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from controllerd import plugins
@@ -13,6 +14,7 @@ from controllerd.commissioning import edits
 from controllerd.commissioning.bench import Bench, Clock, SurpriseError
 from controllerd.commissioning.findings import Findings, conclude
 from controllerd.commissioning.gains import design_gains
+from controllerd.commissioning.kill_check import check_kill
 from controllerd.commissioning.measure import measure, read_at_rest
 from controllerd.commissioning.operator import Operator
 from controllerd.commissioning.rewrite import Change, rewritten
@@ -37,6 +39,7 @@ class Commissioned:
     found: Findings
     identified: dict[str, Any]
     margin: str | None
+    kill_check: str | None = None
 
 
 def empty_rig(profile: Profile, simulated: bool) -> dict[str, Driver]:
@@ -87,6 +90,27 @@ def commission(
     gains = design_gains(parsed(rewritten(text, changes)[0]), found.fit.delay_s)
     operator.tell(f"  {gains.margin}")
     return Commissioned(*rewritten(text, changes | gains.changes), found, keys, str(gains.margin))
+
+
+def check_stop(
+    result: Commissioned, simulated: bool, operator: Operator, clock: Clock
+) -> Commissioned:
+    """The last step, on the new profile. It opens the devices afresh."""
+    operator.tell("5. Stopping when the daemon is killed")
+    profile = parsed(result.text)
+    drivers = partial(empty_rig, profile, simulated)
+    check = check_kill(profile, drivers, simulated, operator, clock, _stopped_safely)
+    for detail in check.details:
+        operator.tell(f"  {detail}")
+    details = "; ".join(check.details)
+    sections = device_sections(profile, simulated).values()
+    if check.verdict == "cannot tell":
+        result.found.skipped.append(f"the kill check: {details}")
+    elif check.verdict != "stops":
+        if not any(section.acknowledge_no_timeout for section in sections):
+            raise Failure(f"the device does not stop when the daemon is killed. {details}")
+        result.found.warnings.append(f"only your independent stop can end a torque. {details}")
+    return replace(result, kill_check=check.verdict)
 
 
 def parsed(text: str) -> Profile:

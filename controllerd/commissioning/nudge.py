@@ -1,6 +1,5 @@
 """A joint's first motion: short pulses each way, which grow until it moves by about a degree."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,7 +17,7 @@ ENOUGH_SPEED, ENOUGH_TRAVEL, LEAST_TRAVEL = np.radians([20.0, 1.0, 0.2])
 WORST_ERROR = 3.3
 """How many times heavier or stiffer than its profile a robot may be."""
 MAX_DELAY_S = 0.06
-GOOD_FIT, BAD_FIT, TRIES = 0.004, 0.1, 3
+BAD_FIT, TRIES = 0.1, 3
 
 
 class Nudge(NamedTuple):
@@ -37,17 +36,19 @@ class Nudge(NamedTuple):
 def nudge(servo: Servo, joint: int, chain: Chain) -> Nudge:
     """The joints that are engaged hold their places meanwhile."""
     bench, name = servo.bench, servo.bench.rig.joints[joint]
-    pulses, seen = list(_pulses(servo, joint, chain)), []
-    for (torque, seconds), way in itertools.product(pulses, (1.0, -1.0)):
-        log = _pulse(servo, servo.rest, joint, way * torque, seconds)
-        travel = np.abs(log["angle"][:, joint] - log["angle"][0, joint]).max()
-        fastest = np.abs(log["velocity"][:, joint]).max() / servo.pace
-        is_clear = fastest > ENOUGH_SPEED or travel > ENOUGH_TRAVEL
-        if (is_clear or (torque, seconds) == pulses[-1]) and travel > LEAST_TRAVEL:
-            seen += _responses(log, joint, way * torque)
-        # A link that bumped into its stop seems lighter than it is, so a poor fit is tried again.
-        if len(seen) >= TRIES or any(found.misfit < GOOD_FIT for found in seen):
-            break
+    pulses = list(_pulses(servo, joint, chain))
+    seen: list[Nudge] = []
+    while pulses and len(seen) < TRIES:
+        (torque, seconds), count = pulses[0], len(seen)
+        for way in (1.0, -1.0):
+            log = _pulse(servo, servo.rest, joint, way * torque, seconds)
+            travel = np.abs(log["angle"][:, joint] - log["angle"][0, joint]).max()
+            fastest = np.abs(log["velocity"][:, joint]).max() / servo.pace
+            is_clear = fastest > ENOUGH_SPEED or travel > ENOUGH_TRAVEL or len(pulses) == 1
+            if is_clear and travel > LEAST_TRAVEL:
+                seen += _responses(log, joint, way * torque)
+        if len(seen) == count:
+            del pulses[0]
     if not seen:
         raise SurpriseError(
             f"{name} does not move under pulses of {torque:.2g} N·m; check its brake, its drive "
@@ -58,7 +59,8 @@ def nudge(servo: Servo, joint: int, chain: Chain) -> Nudge:
         raise SurpriseError(
             f"{name} moves whichever way it is pushed; see that nobody is in the rig"
         )
-    return min(seen)
+    # A link that bumps into its stop seems lighter than it is.
+    return max(seen, key=lambda found: found.inertia)
 
 
 def check_encoder(servo: Servo, joint: int, torque: float) -> None:
