@@ -98,7 +98,7 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
             "joint.least_load > joint.max_change:",
             "joint.least_load > 1e9:",
         ),
-        (watches("near_an_end_stop"), "(is_on and joint.is_motor)", "False"),
+        (watches("near_an_end_stop"), "(is_near_stop and joint.is_motor)", "False"),
     ],
     "safety/watches/choice.py": [
         ("tests/test_chain.py -k guard", "(mechanism and mechanism.senses_at_joints)", "False"),

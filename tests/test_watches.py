@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 from campaign.truth import Witness, breaches
+from controllerd.config.profile_file import load_profile
+from controllerd.hal.signals import Signals
+from controllerd.safety.state_machine import Motors
+from controllerd.safety.watches.encoders import FrozenEncoder
 from controllerd.safety.watches.energy import Passivity
 from controllerd.simulation import limb, tasks
 from rig_trials import rig_in
@@ -313,3 +317,13 @@ def test_a_springy_robot_is_given_time_to_stop_ringing(trial):
         "exoskeleton", "transparent", 4, build=build | {"friction": 0.7}, command_delay_ms=16
     )
     assert rig.faults == [] and rig.truth.ringing_s() <= 2
+
+
+def test_a_steady_load_on_a_still_joint_is_no_fault_as_the_motors_come_on():
+    profile, signals = load_profile("sma-elbow"), Signals()
+    signals.add("age", "s", ["robot"])
+    signals.add("encoder", "rad", list(profile.joints))[:] = (1.0, 0.0)
+    ages = {f"encoder.{joint}": 0 for joint in profile.joints}
+    watch = FrozenEncoder(profile.joints, ages, profile.rig([]), signals, np.full(2, 3.0), 1.0)
+    for motors in [Motors.OFF] * 100 + [Motors.POWERED] * 100:
+        assert watch.review(0, motors) is None

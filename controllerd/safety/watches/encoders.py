@@ -117,9 +117,10 @@ def _review(
         if not is_free:
             joint.was_moving = joint.has_moved = False
         pull = load[j]
-        if not is_free:
+        is_near_stop = is_on and not is_free
+        if is_near_stop:
             pull = max(pull, 0.0) if reading <= joint.low_stop else min(pull, 0.0)
-        if step > 0 or not (is_free or (is_on and joint.is_motor)):
+        if step > 0 or not (is_free or (is_near_stop and joint.is_motor)):
             joint.least_load = joint.most_load = pull
         joint.least_load = min(joint.least_load, pull)
         joint.most_load = max(joint.most_load, pull)
