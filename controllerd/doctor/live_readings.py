@@ -24,7 +24,8 @@ def live_readings(profile: Profile, simulated: bool) -> Generator[list[Reading],
     with closing(Devices(drivers)) as devices:
         streams = list(devices.streams.values())
         if not streams:
-            raise BadInput("devices: none has a sensor; add a [devices.NAME] section, or use --sim")
+            mend = "add one under [devices], or use --sim" if rig.muscles else "list emg.muscles"
+            raise BadInput(f"devices: there is no sensor to read; {mend}")
         configure_lsl(profile.lsl.scope)
         devices.connect()
         patience = clock() + START_UP_S
