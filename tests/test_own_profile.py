@@ -89,6 +89,11 @@ def test_a_sensor_that_is_gone_is_missed_by_its_limit():
     assert said.startswith("safety.limits.torque needs 'torque'") and "take out" in said
 
 
+def test_a_stand_in_that_is_all_wrong_is_left_out():
+    (said,) = failures("knee", {"simulation.devices.sim.driver": 1}, simulated=True)
+    assert said.startswith("simulation.devices.sim.driver: must be a string")
+
+
 def places(table):
     for key, value in table.items():
         yield (key,)

@@ -61,7 +61,7 @@ def _lenient(data: dict[str, Any]) -> Profile | ValidationError:
 def _leave_out(data: dict[str, Any], location: tuple[int | str, ...]) -> Place:
     """Take out the least that holds this flaw, in place, and return where that was."""
     place = tuple(map(str, location))
-    if place[:2] in TABLES_WITHIN:
+    if place[:2] in TABLES_WITHIN and len(place) > 2:
         place = place[:3]
     elif place[:1] in TABLES or place[0] in ("safety", "emg"):
         place = place[:2]
