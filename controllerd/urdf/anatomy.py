@@ -70,13 +70,9 @@ def anatomy_of(joints: Sequence[Joint]) -> list[Anatomy]:
 
 def _motion(joints: Sequence[Joint], joint: Joint) -> str:
     """At each place one joint at most is for flexion: that most nearly parallel to the hinge."""
-
-    def twists(each: Joint) -> bool:
-        return bool(abs(each.axis @ segments.outer(joints, each)) > PARALLEL)
-
-    if twists(joint):
+    if segments.twists(joints, joint):
         return "rotation"
-    bending = [each for each in joints if not twists(each)]
+    bending = [each for each in joints if not segments.twists(joints, each)]
     hinge = next((each.axis for each in bending if each.body_joint in HINGES), None)
     sideways = np.cross(FORWARD, DOWN) if hinge is None else hinge
     here = [each for each in bending if each.body_joint == joint.body_joint]
@@ -89,7 +85,7 @@ def _human_range(joint: Joint, motion: str) -> tuple[float, float]:
         return body.JOINTS[joint.body_joint].range_deg
     if motion == "abduction":
         return ABDUCTION_DEG.get(joint.body_joint, SIDEWAYS_DEG)
-    return ROTATION_DEG
+    return SIDEWAYS_DEG if joint.body_joint == "ankle" else ROTATION_DEG
 
 
 def _flexion_clues(
@@ -131,7 +127,7 @@ def _forward_axis(joint: Joint) -> Array:
 def _own_clue(
     joints: Sequence[Joint], joint: Joint, human: tuple[float, float]
 ) -> tuple[int, str] | None:
-    bend = segments.bend_deg(joints, joint)
+    bend = _bend_deg(joints, joint)
     is_bent = CLEARLY_BENT_DEG[0] <= abs(bend) <= CLEARLY_BENT_DEG[1]
     ways = [_fitted(joints, joint, human, way)[1] for way in (1, -1)]
     if ways[0] == ways[1]:
@@ -148,7 +144,7 @@ def _fitted(
         low, high = _within_limits(joint, human, *guess)
         return high - low
 
-    straight = 0.0 - segments.bend_deg(joints, joint)
+    straight = 0.0 - _bend_deg(joints, joint)
     neutrals = [straight, *[-straight] * (abs(straight) == 180), 0.0]
     guesses = [(neutral, each) for each in (way, -way) for neutral in neutrals]
     if joint.range_deg and max(map(room, guesses)) < LEAST_RANGE_DEG:  # zero is far outside them
@@ -156,6 +152,12 @@ def _fitted(
         guesses = [(round(low if way > 0 else high), way)]
     best = max(map(room, guesses))
     return next(guess for guess in guesses if room(guess) >= min(best, FITS * best))
+
+
+def _bend_deg(joints: Sequence[Joint], joint: Joint) -> float:
+    """A model may hold its arm out sideways at zero, but no other segment."""
+    may_be_bent = joint.body_joint == "shoulder" or _motion(joints, joint) == "flexion"
+    return segments.bend_deg(joints, joint) if may_be_bent else 0.0
 
 
 def _within_limits(

@@ -12,7 +12,7 @@ import numpy as np
 from controllerd.commissioning.gains import USUAL_DELAY_S, design_gains, strength_nm
 from controllerd.commissioning.linear_loop import jacobian
 from controllerd.commissioning.rewrite import rewritten
-from controllerd.config.profile import Profile, WearerSection
+from controllerd.config.profile import Profile
 from controllerd.errors import BadInput, listed, suggest
 from controllerd.hal import Rig
 from controllerd.mechanics import body
@@ -108,7 +108,7 @@ def robot_values(
     between = np.diff([joint.place for joint in joints], axis=0)
     arrays = {
         "axis": [joint.axis for joint in joints],
-        "link_m": [*between, segments.tip(joints, WearerSection().height_m)],
+        "link_m": [*between, segments.tip(joints)],
         "mass_kg": bodies[:, MASS],
         "com_m": bodies[:, COM:INERTIA],
         "inertia_kg_m2": bodies[:, INERTIA:],
@@ -139,7 +139,9 @@ def _check_force_sensor(chain: Chain, anatomies: Sequence[Anatomy]) -> None:
 def _doubts(joints: Sequence[Joint], up: str) -> list[str]:
     """What is allowed, but more often a mistake of the export."""
     notes = []
-    if abs(segments.outer(joints, joints[0])[2]) < LEVEL:
+    forward, _, rise = np.abs(segments.outer(joints, joints[0]))
+    is_seated = forward > segments.PARALLEL and abs(joints[0].axis[2]) < LEVEL
+    if rise < LEVEL and not is_seated:
         notes.append(
             f"The limb lies level at zero, taking the URDF's {up} axis to point up. If another "
             "does, gravity is wrong: run this again with --up."

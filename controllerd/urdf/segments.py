@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllerd.compiled import Array
+from controllerd.config.profile import WearerSection
 from controllerd.mechanics import body
 from controllerd.mechanics.rigid_bodies import COM, INERTIA, MASS
 from controllerd.urdf.robot import TURNING, Joint
@@ -48,8 +49,22 @@ def to_next(joints: Sequence[Joint], joint: Joint) -> Array | None:
     """To the next joint of the body, whether that is driven or locked, or to an end frame."""
     onward = [each for each in joints if each.body_joint in body.from_here_on(joint.body_joint)]
     places = [each.place for each in onward if each.body_joint != joint.body_joint]
-    places += [link.place for link in onward[-1].carried]
-    return next((p - joint.place for p in places if _spans_a_segment(p - joint.place)), None)
+    length = segment_m(joint)
+    # Of the frames on a link, such as a motor's and a cuff's, the likeliest is a segment away.
+    frames = [link.place - joint.place for link in onward[-1].carried]
+    frames = [each for each in frames if np.linalg.norm(each) > length / 2]
+    frames.sort(key=lambda each: abs(float(np.linalg.norm(each)) - length))
+    return next(filter(_spans_a_segment, [place - joint.place for place in places] + frames), None)
+
+
+def twists(joints: Sequence[Joint], joint: Joint) -> bool:
+    """Whether it turns its segment about that segment's own length."""
+    first = next(each for each in joints if each.body_joint == joint.body_joint)
+    return any(abs(joint.axis @ outer(joints, each)) > PARALLEL for each in (first, joint))
+
+
+def segment_m(joint: Joint) -> float:
+    return body.JOINTS[joint.body_joint].segment.length * WearerSection().height_m
 
 
 def outer(joints: Sequence[Joint], joint: Joint) -> Array:
@@ -66,12 +81,11 @@ def outer(joints: Sequence[Joint], joint: Joint) -> Array:
     return unit(next(lever for lever in levers if np.linalg.norm(lever) > ON_AXIS_M))
 
 
-def tip(joints: Sequence[Joint], height_m: float) -> Array:
+def tip(joints: Sequence[Joint]) -> Array:
     """From the last joint to where the limb would carry a load."""
     last = joints[-1]
     found = to_next(joints, last)
-    length = body.JOINTS[last.body_joint].segment.length * height_m
-    return (length * outer(joints, last)).round(3) if found is None else found
+    return (segment_m(last) * outer(joints, last)).round(3) if found is None else found
 
 
 def bend_deg(joints: Sequence[Joint], joint: Joint) -> float:
