@@ -149,7 +149,7 @@ def _fitted(
     guesses = [(neutral, each) for each in (way, -way) for neutral in neutrals]
     if joint.range_deg and max(map(room, guesses)) < LEAST_RANGE_DEG:  # zero is far outside them
         low, high = joint.range_deg
-        guesses = [(round(low if way > 0 else high), way)]
+        guesses = [(round(low - human[0] if way > 0 else high + human[0]), way)]
     best = max(map(room, guesses))
     return next(guess for guess in guesses if room(guess) >= min(best, FITS * best))
 
