@@ -29,6 +29,7 @@ RIGS = {
     "elbow": ("arm", "elbow_flexion=elbow"),
     "two-joint arm": ("arm", TWO),
     "three-joint arm": ("arm", THREE),
+    "spatial arm": ("arm", f"{TWO},shoulder_abduction=shoulder"),
     "seven-joint arm": ("arm", f"{THREE},{OTHERS},wrist_deviation=wrist"),
 }
 WORK_SAVED = 15
@@ -56,6 +57,7 @@ CASES = [
     Case("left leg", "none", 0.3),
     Case("ankle"),
     Case("elbow", up="y"),
+    Case("spatial arm"),
 ]
 
 

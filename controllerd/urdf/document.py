@@ -30,8 +30,8 @@ def read_document(path: Path) -> Element:
     try:
         robot = _parsed(text)
         bare = Element("robot", name="robot")
-        bare.extend(_link(link) for link in robot.findall("link"))
-        bare.extend(_joint(joint) for joint in robot.findall("joint"))
+        bare.extend([_link(link) for link in robot.findall("link")])
+        bare.extend([_joint(joint) for joint in robot.findall("joint")])
         _check_tree(bare)
     except BadInput as error:
         raise BadInput(printable(f"{path} {error}")) from None
@@ -78,7 +78,7 @@ def _link(link: Element) -> Element:
     inertial = link.find("inertial")
     if inertial is not None:
         kept = ElementTree.SubElement(bare, "inertial")
-        kept.extend(_numbers(inertial, tag, link) for tag in ("origin", "mass", "inertia"))
+        kept.extend([_numbers(inertial, tag, link) for tag in ("origin", "mass", "inertia")])
         if number(kept, "mass", "value") < 0:
             raise BadInput(f"gives link {link.get('name')!r:.80} a negative mass; mend it")
     return bare
@@ -86,10 +86,10 @@ def _link(link: Element) -> Element:
 
 def _joint(joint: Element) -> Element:
     bare = Element("joint", name=joint.get("name", ""), type=joint.get("type", "").strip())
-    bare.extend(Element(end, link=link_at(joint, end)) for end in ("parent", "child"))
+    bare.extend([Element(end, link=link_at(joint, end)) for end in ("parent", "child")])
     given = (tag for tag in ("origin", "axis", "limit", "dynamics") if joint.find(tag) is not None)
-    bare.extend(_numbers(joint, tag, joint) for tag in given)
-    bare.extend(Element("mimic", joint=each.get("joint", "")) for each in joint.findall("mimic"))
+    bare.extend([_numbers(joint, tag, joint) for tag in given])
+    bare.extend([Element("mimic", joint=each.get("joint", "")) for each in joint.findall("mimic")])
     return bare
 
 

@@ -88,7 +88,7 @@ def draft_profile(
         *map(text.joint, joints, anatomies, limits),
         text.robot(values),
         text.safety(anatomies, limits, sensor),
-        text.modes(limits, strength),
+        text.modes(joints, limits, strength),
         text.tasks(limits, sensor),
         text.devices(anatomies, sensor),
         text.simulation(limits),

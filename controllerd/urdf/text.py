@@ -2,10 +2,10 @@
 
 import json
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from controllerd.commissioning.gains import Margin
+from controllerd.commissioning.margin import Margin
 from controllerd.compiled import Array
 from controllerd.errors import printable
 from controllerd.mechanics import body
@@ -126,7 +126,8 @@ def safety(anatomies: Sequence[Anatomy], limits: Sequence[Limits], sensor: str) 
                 f'"torque.{anatomy.name}" = {{ unit = "N.m", min = -{most}, max = {most} }}'
             )
     return f"""\
-# After a fault, a damper lowers the limb: zero torque would drop it.
+# After a fault, a damper lowers the limb: zero torque would drop it. The damper is as strong as
+# stays stable on these links. Check that it is enough, with a weight in place of the wearer.
 [safety.safe_state]
 action = "lower"
 damping_nm_s_rad = 1
@@ -137,8 +138,10 @@ damping_nm_s_rad = 1
 """
 
 
-def modes(limits: Sequence[Limits], strength: Array) -> str:
+def modes(joints: Sequence[Joint], limits: Sequence[Limits], strength: Array) -> str:
     """The gains that are 0 here, and the safe state's damper, are designed afterwards."""
+    # The outer joints are light, so they take little damping, and would sway with more help.
+    helps = [0.5 if each.body_joint == joints[0].body_joint else 0.3 for each in joints]
     torques = [each.torque_nm for each in limits]
     return f"""\
 {FIRST_MODE}  # the robot carries itself and follows the limb
@@ -150,7 +153,7 @@ friction_share = 0.0
 [modes.assist]  # adds a share of the torque that the EMG shows
 like = "transparent"
 gain = 1.0  # the one to change from person to person
-assist_kp = 0.5
+assist_kp = {helps}
 dead_zone_nm = {_shares(DEAD_ZONE_SHARE, strength)}
 max_assist_nm = {_shares(ASSIST_SHARE, torques)}
 damping_nm_s_rad = 0
@@ -255,9 +258,9 @@ def _comment(words: str, bullet: str = "") -> str:
     return textwrap.TextWrapper(100, **indents, break_on_hyphens=False).fill(printable(words))
 
 
-def _lines(lines: Any) -> str:
+def _lines(lines: Iterable[str]) -> str:
     return "\n".join(lines)
 
 
-def _shares(share: float, values: Any) -> list[float]:
+def _shares(share: float, values: Iterable[float]) -> list[float]:
     return [float(f"{share * value:.2g}") for value in values]
