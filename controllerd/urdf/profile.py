@@ -106,7 +106,7 @@ def robot_values(
     """The profile's [robot]."""
     bodies = np.array([joint.body for joint in joints])
     between = np.diff([joint.place for joint in joints], axis=0)
-    arrays = {
+    arrays: dict[str, Any] = {
         "axis": [joint.axis for joint in joints],
         "link_m": [*between, segments.tip(joints)],
         "mass_kg": bodies[:, MASS],

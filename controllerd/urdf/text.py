@@ -254,8 +254,8 @@ speed_deg_s = {min(70, min(each.speed_deg_s for each in limits) // 2)}
 
 
 def _comment(words: str, bullet: str = "") -> str:
-    indents = {"initial_indent": f"# {bullet}", "subsequent_indent": "# " + " " * len(bullet)}
-    return textwrap.TextWrapper(100, **indents, break_on_hyphens=False).fill(printable(words))
+    first, others = f"# {bullet}", "# " + " " * len(bullet)
+    return textwrap.TextWrapper(100, first, others, break_on_hyphens=False).fill(printable(words))
 
 
 def _lines(lines: Iterable[str]) -> str:
