@@ -74,7 +74,7 @@ class LinearLoop:
         rates[4] = (command - late_rate - motor) / lag
         rates[5] = late_rate / dead  # Padé's approximation, of second order
         rates[6] = (12 * (command - late) - 6 * late_rate) / dead
-        after = linalg.expm(rig.period_s * np.vstack(rates)).reshape(blocks.shape)
+        after = linalg.expm(rig.period_s * rates.reshape(12 * count, -1)).reshape(blocks.shape)
         after[7:10] = np.tensordot(tracker, [*estimates, angle], 1)
         velocity, estimated_acceleration = after[8], after[9]
 

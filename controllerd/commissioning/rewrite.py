@@ -101,7 +101,7 @@ def _get(data: Any, key: Key) -> Any:
 
 def _put(data: Any, key: Key, value: Any, inline: bool = False) -> None:
     """Works on plain data and on a document alike."""
-    place = int(key[0]) if isinstance(data, list) else key[0]
+    place: Any = int(key[0]) if isinstance(data, list) else key[0]
     if len(key) > 1 and (isinstance(data, list) or place in data):
         _put(data[place], key[1:], value, inline)
     elif value is None:

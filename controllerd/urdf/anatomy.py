@@ -76,7 +76,7 @@ def _motion(joints: Sequence[Joint], joint: Joint) -> str:
     hinge = next((each.axis for each in bending if each.body_joint in HINGES), None)
     sideways = np.cross(FORWARD, DOWN) if hinge is None else hinge
     here = [each for each in bending if each.body_joint == joint.body_joint]
-    best = max(here, key=lambda each: round(abs(each.axis @ sideways), 3))
+    best = max(here, key=lambda each: round(abs(float(each.axis @ sideways)), 3))
     return "flexion" if joint is best else "abduction"
 
 
@@ -169,5 +169,5 @@ def _within_limits(
     return math.ceil(max(ends[0], low)), math.floor(min(ends[1], high))
 
 
-def _sign(value: float) -> int:
+def _sign(value: float | Array) -> int:
     return -1 if value < 0 else 1
