@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,11 +47,18 @@ class SurpriseError(Failure):
 
 @dataclass(frozen=True)
 class Log:
-    """The signals of some cycles, at an even rate."""
+    """The signals of some cycles. The first is the time."""
 
     signals: Signals
-    rows: Array
+    cycles: list[Array]
     period_s: float
+
+    @cached_property
+    def rows(self) -> Array:
+        """At an even rate, as a cycle can be late. This takes too long to do with a link raised."""
+        columns = np.array(self.cycles).T
+        even = np.arange(columns[0, 0], columns[0, -1] + self.period_s / 2, self.period_s)
+        return np.column_stack([np.interp(even, columns[0], column) for column in columns])
 
     def __getitem__(self, names: str | Sequence[str]) -> Array:
         """The columns of a group, or of these signals."""
@@ -84,10 +92,11 @@ class Bench:
 
         self.now = 0.0
         self.interruption: str | None = None
-        """Set by a signal handler. The next cycle raises it."""
+        """Set by a signal handler. Every later cycle raises it."""
         self.first_angle = np.zeros(len(rig.joints))
         self._clock, self._row = clock, signals.row
         self._off = np.zeros(len(rig.actuators))
+        self._is_on = False
         self._rows: list[Array] | None = None
         self.watch([])
 
@@ -113,7 +122,8 @@ class Bench:
 
     def connect(self) -> None:
         """Open the devices, and wait for a reading from each."""
-        self._joints.update(0.0)  # these three compile before a device can time out
+        self._joints.update(0.0)  # these compile before a device can time out
+        _unwrap(np.zeros((1, 1)), 0, 0, np.zeros(3))
         self._limiter.apply(self._off, False)
         self._checks.failed(0)
         self.devices.connect()
@@ -126,6 +136,9 @@ class Bench:
     def cycle(self, torque: Array | None = None) -> None:
         """Command this torque, or keep the outputs off, and then read the next sample."""
         is_on, period = torque is not None, self.rig.period_s
+        if is_on and not self._is_on:
+            self.cycle()  # a pause is no stall while the outputs are off
+        self._is_on = is_on
         self._limiter.apply(self._off if torque is None else torque, is_on, blind=True)
         self.devices.write(self.now, self.signals["command"], is_on)
         if self._rows is not None:
@@ -148,8 +161,7 @@ class Bench:
             alarm = self._checks.alarm(failed)
             raise SurpriseError(f"{alarm.name}: {alarm.detail}", failed.blinds)
         if self.interruption:
-            reason, self.interruption = self.interruption, None
-            raise SurpriseError(reason)
+            raise SurpriseError(self.interruption)
 
     def during(self, seconds: float) -> Iterator[float]:
         """The time so far, for a loop that calls `cycle`."""
@@ -180,11 +192,9 @@ class Bench:
         self._rows = []
 
     def end_log(self) -> Log:
-        rows, self._rows = np.array(self._rows), None
-        period, times = self.rig.period_s, rows[:, 0]
-        even = np.arange(times[0], times[-1] + period / 2, period)
-        evened = [np.interp(even, times, column) for column in rows.T]  # a cycle can be late
-        return Log(self.signals, np.column_stack(evened), period)
+        log = Log(self.signals, self._rows or [], self.rig.period_s)
+        self._rows = None
+        return log
 
 
 @kernel

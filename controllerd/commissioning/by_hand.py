@@ -25,13 +25,14 @@ class Shown:
     force_signs: dict[str, float] = field(default_factory=dict)
 
 
-def force_channels(bench: Bench, chain: Chain) -> list[str]:
+def force_channels(bench: Bench, chain: Chain | None) -> list[str]:
     """Those that read nothing of the links' own weight, and so show a wearer."""
-    wanted = [f"force.{axis}" for axis in "xyz"] if chain.sensor == "force" else []
-    return [name for name in (*wanted, *chain.sensor_weights) if name in bench.signals]
+    if chain and chain.sensor != "force":
+        return list(chain.sensor_weights)
+    return [f"force.{axis}" for axis in "xyz" if f"force.{axis}" in bench.signals]
 
 
-def show_by_hand(bench: Bench, chain: Chain, operator: Operator) -> Shown:
+def show_by_hand(bench: Bench, chain: Chain | None, operator: Operator) -> Shown:
     shown, forces = Shown(), force_channels(bench, chain)
     poses = _poses(bench)
     angles, unloaded = [], []
@@ -53,7 +54,7 @@ def show_by_hand(bench: Bench, chain: Chain, operator: Operator) -> Shown:
         sign = float(np.sign(ratio))
         shown.posed[joint] = (sign, float(np.mean(sign * np.array(angles) - poses, axis=0)[j]))
 
-    if forces and (kg := operator.hang(bench)):
+    if chain and forces and (kg := operator.hang(bench)):
         changes = [_mean(bench, forces) - unloaded[1]]
         if operator.hold(bench, poses[0]):
             changes.append(_mean(bench, forces) - unloaded[0])

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from controllerd.commissioning import identify
-from controllerd.commissioning.bench import Bench
-from controllerd.commissioning.by_hand import force_channels
+from controllerd.commissioning.bench import Bench, Log
+from controllerd.commissioning.by_hand import Shown, force_channels
 from controllerd.commissioning.identify import MASS, TARE, ZERO, Fit
 from controllerd.commissioning.measure import Measured
-from controllerd.commissioning.placement import SAME_ZERO, Evidence, Placement, place
+from controllerd.commissioning.placement import POSED_ZERO, SAME_ZERO, Evidence, Placement, place
+from controllerd.compiled import Array
 from controllerd.errors import Failure, listed
 from controllerd.mechanics.chain import Chain
 
@@ -18,6 +19,11 @@ FEW_SAMPLES, SAMPLES = 300, 1500
 POOR_FIT, BAD_FIT = 0.1, 0.25
 """Shares of a joint's torque that the fit leaves unexplained."""
 SURPRISING_WEIGHT = 1.5
+NO_POSES = "showing the encoders' signs and zeros by hand: that needs a person"
+NOT_A_CHAIN = (
+    "the motors' signs, identification and gains: they need a torque motor on each joint, and a "
+    'mechanism that is "chain", "two-link" or a one-joint "elbow"'
+)
 
 
 @dataclass
@@ -34,6 +40,19 @@ class Findings:
     @property
     def reversed(self) -> list[str]:
         return [name for name, sign in self.signs.items() if sign < 0]
+
+    def set_zero(self, encoder: str, zero: float, has_wrapped: bool) -> None:
+        """An encoder that is out by whole turns has wrapped on its way to where it started."""
+        within_a_turn = round(math.remainder(zero, math.tau), 9)
+        if has_wrapped or (abs(zero) > math.pi and not within_a_turn):
+            self.wrapping.add(encoder)
+        self.zeros[encoder] = within_a_turn if encoder in self.wrapping else zero
+
+    def tare(self, names: list[str], rest: Log) -> None:
+        for name in names:
+            values = rest[name]
+            if abs(values.mean()) > values.std() / 2:  # or it would only store noise
+                self.zeros[name] = self.signs.get(name, 1.0) * values.mean()
 
 
 def conclude(bench: Bench, chain: Chain, measured: Measured) -> Findings:
@@ -56,12 +75,31 @@ def conclude(bench: Bench, chain: Chain, measured: Measured) -> Findings:
     if sensed is not None:
         fit = _with_torque_sensors(fit, placement.sign * sensed, found)
 
+    if not measured.shown.posed:
+        found.skipped.append(NO_POSES)
     _refuse_to_guess(chain, placement, joints, is_unsure, found)
     _note_zeros(bench, placement, joints, found)
     _note_forces(bench, chain, measured, found)
     _check_fit(fit, BAD_FIT)
     _note_model(fit, found)
     found.fit = fit
+    return found
+
+
+def conclude_unmoved(bench: Bench, empty: Log | None, shown: Shown) -> Findings:
+    """For a mechanism that commissioning cannot move. `empty` has its readings with nobody in it."""
+    found = Findings(skipped=[NOT_A_CHAIN])
+    for j, (joint, name) in enumerate(zip(bench.rig.joints, bench.encoders, strict=True)):
+        if joint in shown.posed:
+            found.signs[name], zero = shown.posed[joint]
+            if name not in bench.devices.incremental:
+                found.set_zero(name, zero if abs(zero) > POSED_ZERO else 0.0, bench.has_wrapped[j])
+    if bench.encoders and not shown.posed:
+        found.skipped.append(NO_POSES)
+    if forces := force_channels(bench, None):
+        found.skipped.append(f"the sign{' and zero' * (not empty)} of {listed(forces)}")
+    if empty:
+        found.tare(forces, empty)
     return found
 
 
@@ -78,7 +116,7 @@ def _evidence(bench: Bench, measured: Measured, j: int) -> Evidence:
     )
 
 
-def _with_torque_sensors(fit: Fit, readings: np.ndarray, found: Findings) -> Fit:
+def _with_torque_sensors(fit: Fit, readings: Array, found: Findings) -> Fit:
     """A joint's sensor reads what its link takes, weight and all, so the sweep shows its sign."""
     links, _ = fit.torques()
     sensed, gains = np.full_like(readings, np.nan), {}
@@ -145,9 +183,7 @@ def _note_zeros(
                 f"{name} reads outside its range, and neither an end stop nor gravity shows its "
                 "zero; run it without --yes, and pose the joint by hand"
             )
-        found.zeros[name] = math.remainder(zero.angle, math.tau)
-        if bench.has_wrapped[j] or abs(zero.angle) > math.pi:
-            found.wrapping.add(name)
+        found.set_zero(name, zero.angle, bench.has_wrapped[j])
         if zero.source != "kept":
             found.warnings.append(
                 f"{name} got a new zero, from {'the ' * (zero.source != 'gravity')}{zero.source}. "
@@ -166,10 +202,7 @@ def _note_forces(bench: Bench, chain: Chain, measured: Measured, found: Findings
     if unknown := [name for name in names if name not in signs]:
         reason = "the weight did not bear on it" if signs else "that needs a known weight"
         found.skipped.append(f"the sign of {listed(unknown)}: {reason}")
-    for name in names:
-        values = measured.rest[name]
-        if abs(values.mean()) > values.std() / 2:  # or it would only store noise
-            found.zeros[name] = signs.get(name, 1.0) * values.mean()
+    found.tare(names, measured.rest)
 
 
 def _check_fit(fit: Fit, worst: float) -> None:

@@ -1,21 +1,22 @@
 """Commissioning from end to end: from a profile's text to the text of a new one."""
 
+import gc
 import signal
 import threading
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from controllerd import plugins
 from controllerd.commissioning import edits
 from controllerd.commissioning.bench import Bench, Clock, SurpriseError
-from controllerd.commissioning.findings import Findings, conclude
+from controllerd.commissioning.findings import Findings, conclude, conclude_unmoved
 from controllerd.commissioning.gains import design_gains
 from controllerd.commissioning.kill_check import check_kill
-from controllerd.commissioning.measure import measure, read_at_rest
+from controllerd.commissioning.measure import measure_by_hand, measure_in_motion
 from controllerd.commissioning.operator import Operator
 from controllerd.commissioning.rewrite import Change, rewritten
 from controllerd.config.profile import DeviceSection, Profile
@@ -26,19 +27,14 @@ from controllerd.loop.devices import make_driver
 from controllerd.mechanics.chain import Chain, chain_of
 from controllerd.settings import validated
 
-NOT_A_CHAIN = (
-    "signs, zeros, identification and gains: they need a torque motor on each joint, and a "
-    'mechanism that is "chain", "two-link" or a one-joint "elbow"'
-)
-
 
 @dataclass(frozen=True)
 class Commissioned:
     text: str
     changes: list[Change]
     found: Findings
-    identified: dict[str, Any]
-    margin: str | None
+    identified: dict[str, Any] = field(default_factory=dict)
+    margin: str | None = None
     kill_check: str | None = None
 
 
@@ -62,22 +58,25 @@ def commission(
     if profile.emg.muscles:
         assemble(profile, drivers, None, simulated)  # refuses a mismatch before anything moves
     bench, chain = Bench(profile, drivers, clock), _movable_chain(profile)
+    if chain:
+        chain.mass_matrix(chain.inverse_dynamics(0))  # compiles before a device can time out
     operator.tell("1. Readings")
     with closing(bench.devices), _stopped_safely(bench):
         bench.connect()
+        rest, shown = measure_by_hand(bench, chain, operator)
         if chain:
-            measured = measure(bench, chain, operator)
-        else:
-            read_at_rest(bench, operator)
+            measured = measure_in_motion(bench, chain, operator, rest, shown)
+    sections, robot = device_sections(profile, simulated), bench.rig.robot
     if not chain:
-        return Commissioned(text, [], Findings(skipped=[NOT_A_CHAIN]), {}, None)
+        # Most simulated plants cannot be emptied, and a tare would then take in the wearer.
+        found = conclude_unmoved(bench, None if simulated else rest, shown)
+        return Commissioned(*rewritten(text, edits.corrections(bench, sections, found)), found)
 
     found = conclude(bench, chain, measured)
     assert found.fit
     for name in found.reversed:
         operator.tell(f"  {name} is reversed")
     operator.tell("3. Weight, inertia, friction and delay")
-    sections, robot = device_sections(profile, simulated), bench.rig.robot
     keys = edits.identified_keys(found.fit, robot)
     changes = {("robot", key): value for key, value in keys.items()}
     changes |= edits.corrections(bench, sections, found) | edits.pinned_twins(sections, robot, keys)
@@ -147,10 +146,14 @@ def _stopped_safely(bench: Bench) -> Iterator[None]:
     is_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if is_main else ()
     before = {number: signal.signal(number, interrupt) for number in numbers}
+    gc.freeze()  # a full collection would stall the loop
     try:
         yield
+        if bench.interruption:
+            raise SurpriseError(bench.interruption)
     except SurpriseError as surprise:
         raise Failure(f"stopped, with the outputs off: {surprise}") from None
     finally:
+        gc.unfreeze()
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -31,7 +31,8 @@ class Measured:
     sweep: Log
 
 
-def read_at_rest(bench: Bench, operator: Operator) -> Log:
+def measure_by_hand(bench: Bench, chain: Chain | None, operator: Operator) -> tuple[Log, Shown]:
+    """The readings at rest, and what the operator shows. The outputs stay off."""
     operator.clear_rig(bench)
     rest = bench.at_rest()
     for channel in bench.sensors:
@@ -39,15 +40,14 @@ def read_at_rest(bench: Bench, operator: Operator) -> Log:
         if unit == units.RADIAN:
             values, unit = np.degrees(values), "deg"
         operator.tell(f"  {channel.name:24}{values.mean():9.2f} ± {values.std():.2f} {unit}")
-    return rest
-
-
-def measure(bench: Bench, chain: Chain, operator: Operator) -> Measured:
-    rest = read_at_rest(bench, operator)
     operator.tell("2. Signs and zeros")
     shown = show_by_hand(bench, chain, operator)
-    if shown.posed:
-        rest = bench.at_rest()
+    return bench.at_rest() if shown.posed else rest, shown
+
+
+def measure_in_motion(
+    bench: Bench, chain: Chain, operator: Operator, rest: Log, shown: Shown
+) -> Measured:
     bench.watch(list(_nobody_in_it(bench, chain, rest)))
 
     servo, is_blind = Servo(bench), True
@@ -57,18 +57,17 @@ def measure(bench: Bench, chain: Chain, operator: Operator) -> Measured:
             nudges.append(found := nudge(servo, joint, chain))
             servo.engage(joint, found.polarity, found.inertia, found.delay_s)
         rooms = [
-            moves.explore(
-                servo, joint, found, bench.encoders[joint] not in bench.devices.incremental
-            )
+            moves.explore(servo, joint, found, shown.posed.get(chain.joints[joint]))
             for joint, found in enumerate(nudges)
         ]
-        swept = sweep(servo, rooms)
+        swept = sweep(servo, rooms, nudges)
         is_blind = False
     except SurpriseError as surprise:
         is_blind = surprise.blinds
         raise
     finally:
         servo.let_go(is_blind)
+    bench.cycle()  # a stop that came while the links were lowered still counts
 
     # Only now, as a device may time out while a terminal holds up a line.
     for name, found, room in zip(chain.joints, nudges, rooms, strict=True):

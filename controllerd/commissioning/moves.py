@@ -31,12 +31,21 @@ class Room:
         return self.reached[1.0] - self.reached[-1.0]
 
 
-def explore(servo: Servo, joint: int, nudge: Nudge, keeps_zero: bool) -> Room:
-    """Go far enough each way to meet the nearer end stop, and no further than the range."""
+def explore(servo: Servo, joint: int, nudge: Nudge, posed: tuple[float, float] | None) -> Room:
+    """Go far enough each way to meet the nearer end stop, and no further than the range.
+
+    `posed` has the encoder's sign and zero, if an operator has shown them.
+    """
     name, rest = servo.bench.rig.joints[joint], servo.rest[joint]
     margin = math.radians(servo.bench.profile.joints[name].margin_deg)
     low, high = servo.bench.rig.ranges_rad[joint]
-    as_read = _room_as_read(rest, low, high, margin) if keeps_zero else {}
+    if posed:
+        sign, zero = posed
+        as_read = {sign: high - (sign * rest - zero), -sign: sign * rest - zero - low}
+    elif servo.bench.encoders[joint] in servo.bench.devices.incremental:
+        as_read = {}
+    else:
+        as_read = _room_as_read(rest, low, high, margin)
     allowed = as_read or dict.fromkeys((-1.0, 1.0), (high - low) / 2 + margin)
     # Past the nearer end's mirror image, where a reversed joint has its stop.
     wanted = max(TRAVEL, min(allowed.values()) + 4 * margin)
@@ -52,7 +61,7 @@ def explore(servo: Servo, joint: int, nudge: Nudge, keeps_zero: bool) -> Room:
     # The free way first: there is no run-up to a stop on which the joint rests.
     for way in (nudge.free_way, -nudge.free_way):
         feel(way, min(wanted, allowed[way]))
-    if not room.stops and (nudge.polarity < 0 or not as_read):
+    if not (room.stops or posed) and (nudge.polarity < 0 or not as_read):
         for way in sorted(allowed, key=allowed.__getitem__):
             if not room.stops:
                 feel(way, min(allowed.values()) + FAR_MARGINS * margin)

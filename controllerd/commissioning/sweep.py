@@ -8,6 +8,7 @@ import numpy as np
 from controllerd.commissioning import moves
 from controllerd.commissioning.bench import Log, SurpriseError
 from controllerd.commissioning.moves import CLEARANCE, PROGRESS, Room
+from controllerd.commissioning.nudge import Nudge
 from controllerd.commissioning.servo import Servo
 from controllerd.compiled import Array
 
@@ -21,13 +22,13 @@ MOVING_PLANS, FROZEN_PLANS, FROZEN_FROM = 3, 6, math.radians(8)
 """An encoder has frozen if it goes from over this speed to no change at all."""
 
 
-def sweep(servo: Servo, rooms: list[Room]) -> Log:
+def sweep(servo: Servo, rooms: list[Room], nudges: list[Nudge]) -> Log:
     bench, joints = servo.bench, np.arange(len(rooms))
     low, high = np.array([[room.reached[way] for room in rooms] for way in (-1.0, 1.0)])
     clearance = np.minimum(CLEARANCE, (high - low) / 4)
     low, high = low + clearance, high - clearance
     way = np.where(bench.angle < (low + high) / 2, 1.0, -1.0)
-    watch, cycles = _StallWatch(servo), bench.rig.ticks(PLAN_S)
+    watch, cycles = _StallWatch(servo, nudges), bench.rig.ticks(PLAN_S)
     bench.start_log()
     seconds = (SWEEP_S + SPEED_S * len(rooms)) / servo.pace
     for time in bench.during(seconds):
@@ -52,14 +53,16 @@ def sweep(servo: Servo, rooms: list[Room]) -> Log:
 class _StallWatch:
     """In a sweep, nothing should stop a joint."""
 
-    def __init__(self, servo: Servo) -> None:
+    def __init__(self, servo: Servo, nudges: list[Nudge]) -> None:
         bench = self._bench = servo.bench
         self._servo = servo
         self._slots = [bench.signals.slots(name)[0] for name in bench.encoders]
         self._row = bench.signals.row
         self._readings: deque[Array] = deque(maxlen=MOVING_PLANS + FROZEN_PLANS + 2)
         self._least_step = FROZEN_FROM * bench.rig.ticks(PLAN_S) * bench.rig.period_s
-        self._mark = bench.angle.copy()
+        # Turning back takes twice the friction, which a nudge has shown only roughly.
+        self._enough = np.maximum([4 * nudge.torque for nudge in nudges], 0.2 * servo.most)
+        self._mark, self._mark_nm = bench.angle.copy(), servo.holding.copy()
         self._mark_time = np.full(len(self._mark), bench.now)
 
     def look(self, way: Array) -> None:
@@ -75,7 +78,9 @@ class _StallWatch:
 
         has_moved = np.abs(bench.angle - self._mark) > PROGRESS
         self._mark[has_moved], self._mark_time[has_moved] = bench.angle[has_moved], bench.now
+        self._mark_nm[has_moved] = self._servo.holding[has_moved]
         waited = bench.now - self._mark_time
-        is_straining = (np.abs(self._servo.torque) >= self._servo.most) & (waited > 0.3)
+        is_straining = np.abs(self._servo.holding - self._mark_nm) > self._enough
+        is_straining |= (np.abs(self._servo.torque) >= self._servo.most) & (waited > 0.3)
         if (is_stalled := is_straining | (waited > STALL_S)).any():
             raise SurpriseError(moves.stalled(self._servo, int(is_stalled.argmax())))
