@@ -199,7 +199,7 @@ class Bench:
 
 @kernel
 def _unwrap(ring: Array, written: int, column: int, state: Array) -> None:
-    """Take whole turns out of new samples. `state` has their count, the last, and if any had one."""
+    """Take whole turns out of new samples. `state` is their count, the last, and the turns."""
     for n in range(max(int(state[0]), written - len(ring)), written):
         angle = ring[n % len(ring), column]
         if math.isfinite(angle):

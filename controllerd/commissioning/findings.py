@@ -87,7 +87,7 @@ def conclude(bench: Bench, chain: Chain, measured: Measured) -> Findings:
 
 
 def conclude_unmoved(bench: Bench, empty: Log | None, shown: Shown) -> Findings:
-    """For a mechanism that commissioning cannot move. `empty` has its readings with nobody in it."""
+    """For a mechanism that is not moved. `empty` has its readings with nobody in it."""
     found = Findings(skipped=[NOT_A_CHAIN])
     for j, (joint, name) in enumerate(zip(bench.rig.joints, bench.encoders, strict=True)):
         if joint in shown.posed:

@@ -171,7 +171,7 @@ def fitted(start: Fit, columns: Sequence[int], zero_spread: float = 1.0) -> Fit:
 
 
 def identified(start: Fit, may_shift: bool) -> Fit:
-    """Only mass times distance shows, so each centre of mass stays unless the sweep rules it out."""
+    """Only mass times distance shows, so a centre of mass is moved only if it must be."""
     columns = [*DYNAMICS, TARE]
     best = fitted(fitted(start, columns), columns)  # the second time, from close to the delay
     for more in ([ALONG], SHIFTS)[: 1 + may_shift]:

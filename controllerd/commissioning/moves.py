@@ -73,8 +73,8 @@ def explore(servo: Servo, joint: int, nudge: Nudge, posed: tuple[float, float] |
 
     if room.travel < min(3 * CLEARANCE, (high - low) / 2):
         raise SurpriseError(
-            f"{name} moves by only {math.degrees(room.travel):.0f}°; see that nothing blocks it, and "
-            f"that actuators.{name}.continuous_torque_nm can lift it"
+            f"{name} moves by only {math.degrees(room.travel):.0f}°; see that nothing blocks it, "
+            f"and that actuators.{name}.continuous_torque_nm can lift it"
         )
     go_to_rest(servo)
     return room

@@ -64,7 +64,7 @@ def nudge(servo: Servo, joint: int, chain: Chain) -> Nudge:
 
 
 def check_encoder(servo: Servo, joint: int, torque: float) -> None:
-    """Pulse a joint away from what blocked it. An encoder that has frozen looks like a hard stop."""
+    """Pulse a joint away from what blocked it, as a frozen encoder looks like a hard stop."""
     name = servo.bench.encoders[joint]
     for times in (1.0, 1.5, 2.0, 2.5, 3.0):
         if np.ptp(_pulse(servo, servo.bench.angle.copy(), joint, times * torque, PULSE_S)[name]):
