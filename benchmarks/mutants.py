@@ -17,11 +17,16 @@ CORE = (
 FAILURES = "tests/test_failures.py -k driver"
 CLIENTS = "tests/test_clients.py tests/test_leases.py"
 RIGS = "tests/test_rigs.py -k hazard"
+KILL = "tests/test_kill_check.py -k opening"
 NEVER = "if False:"
 
 
 def watches(words: str) -> str:
     return f"tests/test_watches.py tests/test_mujoco.py -k {words}"
+
+
+def corrections(words: str) -> str:
+    return f"tests/test_corrections.py -k {words}"
 
 
 def emg(words: str) -> str:
@@ -135,7 +140,21 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         (CORE, "if model.simulated and self._is_real:", NEVER),
         (emg("lasting_fault"), " and not self._rate.wrong", ""),
     ],
+    "hal/corrections.py": [
+        (corrections("reconnects"), "self.unhomed = set(self.homes_rad)  # a", "pass  # a"),
+        (corrections("reconnects"), "copy.taken = copy.raw.written", "pass"),
+        (corrections("refused"), "if key not in allowed:", NEVER),
+    ],
+    "daemon/homing.py": [
+        (corrections("homing"), "if not moved_deg <= STILL_DEG:", NEVER),
+        (corrections("homing"), "if supervisor.law_in_charge or supervisor.outputs_on:", NEVER),
+    ],
+    "commissioning/kill_check.py": [
+        (KILL, "in_time = after.blind_s < fall.begun_s", "in_time = after.blind_s < 1e9"),
+        (KILL, "if after.may_have_restarted:", NEVER),
+    ],
     "loop/supervisor.py": [
+        (corrections("reconnects"), "unhomed := self._devices.unhomed:", "unhomed := []:"),
         (CORE, "if self._devices.alarm:", NEVER),
         (CORE, "if not muscles.good and self.uses_emg:", NEVER),
         (CORE, "if self._failed is not None:", NEVER),

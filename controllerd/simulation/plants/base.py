@@ -40,7 +40,7 @@ class Plant(ABC):
         if (len(rig.joints), len(rig.actuators)) != (self.joints, self.actuators):
             raise BadInput(
                 f"the simulated {scene.plant} has {self.joints} [joints] and {self.actuators} "
-                "[actuators]; give the rig as many, or choose another `plant`"
+                '[actuators]; give the rig as many, or simulate your own with plant = "twin"'
             )
         if scene.wearer == "none" and not self.can_be_empty:
             raise BadInput(f'the simulated {scene.plant} cannot run empty; use plant = "twin"')
