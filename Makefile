@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo dashboard test bench soak pictures lint wheel-check install
+.PHONY: demo dashboard test bench soak pictures sample lint wheel-check install
 
 demo: install
 	$(BIN)/controllerd demo
@@ -22,6 +22,9 @@ soak: install .venv/has-test
 
 pictures: install .venv/has-test
 	$(BIN)/python -m benchmarks pictures
+
+sample: install .venv/has-test
+	$(BIN)/python -m benchmarks sample
 
 wheel-check:
 	PYTHON=$(PYTHON) .ci/wheel-check

@@ -46,6 +46,12 @@ PLOTS: dict[str, tuple[Any, ...]] = {
         BICEPS,
         ("command.elbow", "Command (N·m)", 1),
     ),
+    "knee": (
+        ("transparent", "assist"),
+        ("angle.knee", "Knee (°)", DEGREES),
+        ("envelope.vastus_lateralis", "Vastus lateralis (% MVC)", 100),
+        ("interaction.knee", "Robot on knee (N·m)", 1),
+    ),
     "paddle": (
         ("position",),
         ("angle.paddle", "Paddle (°)", DEGREES),
