@@ -4,10 +4,15 @@ Each must succeed, unless an error is shown, and must print every line that is s
 Figures, absolute paths and warnings may differ. To be quick and steady, the tests change this:
 
 - `make`, `source` and `pip` are left out, as CI installs in that way itself.
-- A simulated daemon gets a model that was calibrated before, and sits out a busy computer's stalls.
+- A simulated daemon with no `--model` gets one that was calibrated before.
+- Daemons and `doctor` sit out a busy computer's stalls.
 - A protocol is only checked against the daemon. If its output is shown, it is also rehearsed with
   `--sim` and shorter phases, and the daemon starts again with the model that it fitted.
-- `simulate` and `run --play` last only a few seconds.
+- A rehearsal that is typed as such has those shorter phases too.
+- `simulate`, `doctor` and `run --play` last only a second or two.
+- `simulate` calibrates with one weight.
+
+A block of TOML whose first line names a file is added to that file.
 """
 
 import contextlib
@@ -15,10 +20,13 @@ import re
 import shlex
 import subprocess
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import pytest
 
 import manual
+from controllerd.config.profile_file import load_profile
+from controllerd.loop.assembly import assemble, make_drivers, rig_of
 from support import CONTROLLERD, TOLERANT, LiveDaemon, cli
 
 INSTALLING = ("make", "source", "pip")
@@ -26,7 +34,11 @@ BRIEF_PROTOCOL = ["--seed=1", "--set=phases.rest.duration_s=2"]
 BRIEF_PROTOCOL += [f"--set=phases.mvc.{key}" for key in ("pushes=1", "push_s=1", "rest_s=1")]
 BRIEF_PROTOCOL += [f"--set=phases.tracking.{key}" for key in ("paths=2", "duration_s=8")]
 BRIEF_PROTOCOL += ["--set=phases.tracking.candidates=5"]
-BRIEF_SIMULATION = ["--practice=0", "--duration=2"]
+BRIEF = {
+    "simulate": ["--practice=0", "--duration=2", "--set=calibration.loads_kg=[1]"],
+    "doctor": ["--listen=1", "--set=safety.max_sensor_age_ms=500", "--set=emg.max_age_ms=1000"],
+    "protocol": BRIEF_PROTOCOL,
+}
 BRIEF_RUN = ["--duration=1", *(f"--set={key}={value}" for key, value in TOLERANT.items())]
 PAUSE_TICKS = 200
 
@@ -49,6 +61,7 @@ def steps_in(language, text):
 
 
 def shape(line):
+    line = re.sub(r"\b(saves|adds)\b", "changes", line)  # the sign of a figure, in words
     line = re.sub(r"(?<!\S)/\S+", "PATH", line)
     line = re.sub(r"[-+−]?\d+(\.\d+)?(e[-+]?\d+)?", "#", line)
     return " ".join(line.split())
@@ -71,6 +84,9 @@ class Student(contextlib.ExitStack):
         """Returns the commands that were typed."""
         typed = []
         for language, text in manual.blocks(page):
+            if named := re.match(r"# .* (\S+\.toml)\n", text):
+                with Path(named[1]).open("a", encoding="utf-8") as file:
+                    file.write(text)
             for step in steps_in(language, text) if language in ("sh", "console") else ():
                 self.type(step)
                 typed.append(step.words[1])
@@ -80,7 +96,8 @@ class Student(contextlib.ExitStack):
         program, command, *arguments = step.words
         assert program == "controllerd"
         if command == "run" and "--sim" in arguments:
-            self.start_daemon(arguments, self.model_of(arguments[0]))
+            model = [] if "--model" in arguments else ["--model", self.model_of(arguments[0])]
+            self.start_daemon(*arguments, *model)
             return
         if command == "run":
             code, printed = self.run_briefly(arguments)
@@ -96,9 +113,9 @@ class Student(contextlib.ExitStack):
         elif self.daemon:
             self.daemon.wait_ticks(PAUSE_TICKS)
 
-    def start_daemon(self, arguments, model):
+    def start_daemon(self, *arguments):
         self.profile = arguments[0]
-        self.daemon = self.enter_context(LiveDaemon(*arguments, "--model", model))
+        self.daemon = self.enter_context(LiveDaemon(*arguments))
         self.daemon.wait_for(emg="good")
 
     def run_briefly(self, arguments):
@@ -107,11 +124,9 @@ class Student(contextlib.ExitStack):
         return result.returncode, result.stdout + result.stderr
 
     def command(self, command, arguments, shown):
-        if command == "simulate":
-            return cli(command, *arguments, *BRIEF_SIMULATION)
-        if command == "protocol":
+        if command == "protocol" and self.daemon:
             return self.protocol(arguments, shown)
-        return cli(command, *arguments)
+        return cli(command, *arguments, *BRIEF.get(command, []))
 
     def protocol(self, arguments, shown):
         result = cli("protocol", *arguments, *BRIEF_PROTOCOL, "--check")
@@ -120,7 +135,7 @@ class Student(contextlib.ExitStack):
         self.close()  # the daemon would only take time from the rehearsal
         result = cli("protocol", *arguments, *BRIEF_PROTOCOL, "--sim", self.profile)
         assert result.code == 0, result.err
-        self.start_daemon([self.profile, "--sim"], arguments[arguments.index("-o") + 1])
+        self.start_daemon(self.profile, "--sim", "--model", arguments[arguments.index("-o") + 1])
         return result
 
 
@@ -140,6 +155,16 @@ def test_the_readme_runs_as_typed(student):
 def test_your_first_session_runs_as_shown(student):
     typed = student.follow("docs/tutorials/first-session.md")
     assert {"run", "protocol", "stop", "simulate", "evaluate"} <= set(typed)
+
+
+def test_your_own_robot_runs_as_shown(student):
+    typed = student.follow("docs/tutorials/your-own-robot.md")
+    assert {"init", "doctor", "readings", "commission", "protocol", "mode"} <= set(typed)
+    # The real devices are never opened, but they must give what the robot needs.
+    wired = load_profile("commissioned.toml")
+    drivers = make_drivers(wired, rig_of(wired, None), simulated=False)
+    assert drivers.keys() == {"daq", "bus"}
+    assemble(wired, drivers, None, simulated=False)
 
 
 def test_output_may_differ_in_its_figures_but_not_in_its_words():
