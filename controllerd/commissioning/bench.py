@@ -9,14 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from controllerd import hal
-from controllerd.compiled import Array, kernel
+from controllerd.commissioning.raw_encoders import RawEncoders
+from controllerd.compiled import Array
 from controllerd.config.profile import Profile
 from controllerd.errors import Failure
-from controllerd.hal import Channel, Driver, units
+from controllerd.hal import Channel, Driver
 from controllerd.hal.signals import Signals
 from controllerd.loop.devices import Devices
 from controllerd.loop.joints import Joints
-from controllerd.loop.sensors import Sensors, locate
+from controllerd.loop.sensors import Sensors
 from controllerd.safety.checks import JUMP_SPEEDS, Check, Checks, rig_checks
 from controllerd.safety.limiter import Limiter
 
@@ -83,10 +84,7 @@ class Bench:
         given = [name for names in self._sensors.channel_names.values() for name in names]
         self.sensors = [channel for channel in signals.channels if channel.name in given]
         self.encoders = [f"encoder.{joint}" for joint in rig.joints]
-        self._places = locate(
-            self.devices.streams, [Channel(e, units.RADIAN) for e in self.encoders]
-        )
-        self._unwrapped = np.zeros((len(rig.joints), 3))
+        self.raw_encoders = RawEncoders(self.devices.streams, self.encoders, profile.kalman)
         limits = np.radians([joint.max_speed_deg_s for joint in profile.joints.values()])
         self.top_speed = np.minimum(limits, TOP_SPEED)
 
@@ -99,11 +97,6 @@ class Bench:
         self._is_on = False
         self._rows: list[Array] | None = None
         self.watch([])
-
-    @property
-    def has_wrapped(self) -> list[bool]:
-        """For each encoder, whether it has been seen to jump by a whole turn."""
-        return [bool(seen) for seen in self._unwrapped[:, 2]]
 
     def watch(self, more: Sequence[Check]) -> None:
         """Check these too, beside the profile's limits on its sensors."""
@@ -123,7 +116,6 @@ class Bench:
     def connect(self) -> None:
         """Open the devices, and wait for a reading from each."""
         self._joints.update(0.0)  # these compile before a device can time out
-        _unwrap(np.zeros((1, 1)), 0, 0, np.zeros(3))
         self._limiter.apply(self._off, False)
         self._checks.failed(0)
         self.devices.connect()
@@ -150,10 +142,11 @@ class Bench:
         missed = max(0, round((self.now - due) / period))
 
         self.devices.read(self.now)
-        for (stream, column), state in zip(self._places, self._unwrapped, strict=True):
-            _unwrap(stream.ring, stream.seen, column, state)
+        has_finer_step = self.raw_encoders.update()
         self._sensors.update(self.now, missed, is_on)
         self._joints.update(self.now)
+        if has_finer_step:
+            self._joints.expect_noise(self.raw_encoders.noise)
         failed = self._checks.failed(missed)
         if alarm := self.devices.alarm:
             raise SurpriseError(f"{alarm.name}: {alarm.detail}", blinds=True)
@@ -182,6 +175,8 @@ class Bench:
             thirds = [part.mean(axis=0) for part in np.array_split(log["angle"], 3)]
             is_moving = np.ptp(thirds, axis=0) > STILL_SPEED * STILL_S
             if not is_moving.any():
+                self.raw_encoders.learn_noise(log[self.encoders])
+                self._joints.expect_noise(self.raw_encoders.noise)
                 return log
         raise Failure(
             f"{self.encoders[is_moving.argmax()]} keeps moving with the motors off; "
@@ -195,15 +190,3 @@ class Bench:
         log = Log(self.signals, self._rows or [], self.rig.period_s)
         self._rows = None
         return log
-
-
-@kernel
-def _unwrap(ring: Array, written: int, column: int, state: Array) -> None:
-    """Take whole turns out of new samples. `state` is their count, the last, and the turns."""
-    for n in range(max(int(state[0]), written - len(ring)), written):
-        angle = ring[n % len(ring), column]
-        if math.isfinite(angle):
-            turns = np.rint((angle - state[1]) / math.tau) if n else 0.0
-            state[1] = ring[n % len(ring), column] = angle - turns * math.tau
-            state[2] += abs(turns)
-    state[0] = written

@@ -80,6 +80,13 @@ def corrections(bench: Bench, sections: Mapping[str, DeviceSection], found: Find
     return edits
 
 
+def encoder_noise(bench: Bench) -> Edits:
+    """The loop's estimate of speed would be rough, with an encoder far coarser than it expects."""
+    noise_deg = math.degrees(bench.raw_encoders.noise.max())
+    is_coarser = noise_deg > 2 * bench.profile.kalman.noise_deg
+    return {("kalman", "noise_deg"): _rounded(noise_deg, 2)} if is_coarser else {}
+
+
 def pinned_twins(
     sections: Mapping[str, DeviceSection], robot: Mapping[str, Any], keys: Mapping[str, Any]
 ) -> Edits:

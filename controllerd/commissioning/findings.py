@@ -58,11 +58,12 @@ class Findings:
 def conclude(bench: Bench, chain: Chain, measured: Measured) -> Findings:
     found, polarity = Findings(), np.array([nudge.polarity for nudge in measured.nudges])
     joints = [_evidence(bench, measured, j) for j in range(len(polarity))]
-    few = identify.sampled(measured.sweep, chain.joints, polarity, FEW_SAMPLES)
+    noise = bench.raw_encoders.noise.max()
+    few = identify.sampled(measured.sweep, chain.joints, polarity, noise, FEW_SAMPLES)
     placement, is_unsure = place(chain, few, joints)
     _check_fit(placement.fit, BAD_FIT)
 
-    sweep = identify.sampled(measured.sweep, chain.joints, polarity, SAMPLES)
+    sweep = identify.sampled(measured.sweep, chain.joints, polarity, noise, SAMPLES)
     fit = replace(placement.fit, sweep=sweep.mirrored(placement.sign))
     fit.values[:, ZERO] = [zero.angle for zero in placement.zeros]
     fit.values[:, identify.ALONG] = 0.0
@@ -93,7 +94,9 @@ def conclude_unmoved(bench: Bench, empty: Log | None, shown: Shown) -> Findings:
         if joint in shown.posed:
             found.signs[name], zero = shown.posed[joint]
             if name not in bench.devices.incremental:
-                found.set_zero(name, zero if abs(zero) > POSED_ZERO else 0.0, bench.has_wrapped[j])
+                found.set_zero(
+                    name, zero if abs(zero) > POSED_ZERO else 0.0, bench.raw_encoders.has_wrapped[j]
+                )
     if bench.encoders and not shown.posed:
         found.skipped.append(NO_POSES)
     if forces := force_channels(bench, None):
@@ -183,7 +186,7 @@ def _note_zeros(
                 f"{name} reads outside its range, and neither an end stop nor gravity shows its "
                 "zero; run it without --yes, and pose the joint by hand"
             )
-        found.set_zero(name, zero.angle, bench.has_wrapped[j])
+        found.set_zero(name, zero.angle, bench.raw_encoders.has_wrapped[j])
         if zero.source != "kept":
             found.warnings.append(
                 f"{name} got a new zero, from {'the ' * (zero.source != 'gravity')}{zero.source}. "

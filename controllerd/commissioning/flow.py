@@ -80,6 +80,7 @@ def commission(
     keys = edits.identified_keys(found.fit, robot)
     changes = {("robot", key): value for key, value in keys.items()}
     changes |= edits.corrections(bench, sections, found) | edits.pinned_twins(sections, robot, keys)
+    changes |= edits.encoder_noise(bench)
     shares = zip(chain.joints, found.fit.misfit() / found.fit.scale(), strict=True)
     for name, share in shares:
         operator.tell(f"  {name}: the fit leaves {share:.1%} of the torque unexplained")

@@ -20,7 +20,7 @@ from its joint, and SHIFT, with the two after it, along x, y and z."""
 DYNAMICS = (MASS, INERTIA, ROTOR, FRICTION, VISCOUS)
 SHIFTS = (SHIFT, SHIFT + 1, SHIFT + 2)
 
-SMOOTHING_S = 0.012
+SMOOTHING_S, FINE_NOISE = 0.012, np.radians(0.005)
 SLIDING_SPEED = np.radians(3.0)
 """Below it, friction may have any value."""
 MAX_DELAY_S = 0.1
@@ -48,14 +48,17 @@ class Sweep:
         return Sweep(self.time, *motion, lambda delay_s: sign * self.torque(delay_s), sensed)
 
 
-def sampled(log: Log, joints: Sequence[str], polarity: Array, count: int) -> Sweep:
+def sampled(log: Log, joints: Sequence[str], polarity: Array, noise: float, count: int) -> Sweep:
+    # This power keeps the acceleration's noise the same on a coarser encoder.
+    width = SMOOTHING_S * max(1.0, noise / FINE_NOISE) ** 0.4 / log.period_s
+
     def smooth(values: Array) -> Array:
-        return ndimage.gaussian_filter1d(values, SMOOTHING_S / log.period_s, axis=0)
+        return ndimage.gaussian_filter1d(values, width, axis=0)
 
     angle = smooth(log[[f"encoder.{joint}" for joint in joints]])
     speed = np.gradient(angle, log.period_s, axis=0)
     acceleration = np.gradient(speed, log.period_s, axis=0)
-    window = round(5 * SMOOTHING_S / log.period_s)
+    window = round(5 * width)
     is_sliding = ndimage.minimum_filter1d(np.abs(speed), window, axis=0) > SLIDING_SPEED
     torque, time = smooth(polarity * log["command"]), np.arange(len(angle)) * log.period_s
     edge = round(2 * MAX_DELAY_S / log.period_s)

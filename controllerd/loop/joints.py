@@ -55,6 +55,10 @@ class Joints:
         self._encoders["last_angle"][joint] = np.nan
         self._encoders["last_time"][joint] = -np.inf
 
+    def expect_noise(self, noise_rad: Array) -> None:
+        """In place of the profile's figure, for tools that measure each encoder's own."""
+        self._encoders["noise_variance"] = noise_rad**2
+
     def update(self, now: float) -> None:
         for index, stream in enumerate(self._streams):
             _follow(stream.ring, stream.seen, index, now, self._encoders, self._states, self._out)
