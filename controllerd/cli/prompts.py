@@ -19,7 +19,11 @@ MAX_WEIGHT_KG = 10.0
 
 
 class Prompts(Operator):
+    _is_clear = False
+
     def clear_rig(self, bench: Bench) -> None:
+        if self._is_clear:  # nobody has been asked to touch it since
+            return
         question = (
             "Take everybody and any weight out of the rig, let its links down, and stand clear "
             "with the stop button at hand. The motors may then move. Type yes to go on."
@@ -27,10 +31,13 @@ class Prompts(Operator):
         while (answer := self._ask(bench, question)) not in ("y", "yes"):
             if answer in ("n", "no", "q"):
                 raise Failure("stopped at your word; no motor was on")
+        self._is_clear = True
 
     def hold(self, bench: Bench, pose: Array) -> bool:
         question = f"The motors are off. Hold {described(bench, pose)}, and press Enter; s skips."
-        return self._ask(bench, question) not in ("s", "skip")
+        is_held = self._ask(bench, question) not in ("s", "skip")
+        self._is_clear = self._is_clear and not is_held
+        return is_held
 
     def hang(self, bench: Bench) -> float:
         question = "Keep that pose, and hang 1 to 2 kg from the force sensor. Type its kg; s skips."

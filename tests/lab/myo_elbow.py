@@ -78,6 +78,7 @@ class Lie(hal.Settings):
     kind: Literal["dead", "stuck", "drifting", "reversed"]
     from_s: float = 0.0
     rate_per_s: float = Field(3.0, description="Of a drift, in degrees, N or N·m")
+    mirror_deg: float | None = Field(None, description="Of an encoder; by default its start")
 
 
 class ElbowSettings(hal.Settings):
@@ -460,7 +461,7 @@ class MyoElbow(hal.Driver):
         if lie.kind == "drifting":
             return value + lie.rate_per_s * (time - lie.from_s)
         if lie.kind == "reversed":
-            return 2 * mirror - value
+            return 2 * (mirror if lie.mirror_deg is None else lie.mirror_deg) - value
         if self._stuck_at is None:
             self._stuck_at = value
         return self._stuck_at
