@@ -72,7 +72,11 @@ def command(
         }
         options.show(summary, as_json)
         return
-    sections = {"Changed": result.changes, "Skipped": found.skipped, "Note": found.warnings}
+    sections: dict[str, list[Any]] = {
+        "Changed": result.changes,
+        "Skipped": found.skipped,
+        "Note": found.warnings,
+    }
     for heading, lines in sections.items():
         if lines:
             click.echo("\n  ".join([f"{heading}:", *(printable(str(line)) for line in lines)]))

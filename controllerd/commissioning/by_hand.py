@@ -35,7 +35,8 @@ def force_channels(bench: Bench, chain: Chain | None) -> list[str]:
 def show_by_hand(bench: Bench, chain: Chain | None, operator: Operator) -> Shown:
     shown, forces = Shown(), force_channels(bench, chain)
     poses = _poses(bench)
-    angles, unloaded = [], []
+    angles: list[Array] = []
+    unloaded: list[Array] = []
     for pose in poses:
         if not operator.hold(bench, pose):
             if angles:

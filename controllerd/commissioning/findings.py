@@ -21,8 +21,9 @@ POOR_FIT, BAD_FIT = 0.1, 0.25
 SURPRISING_WEIGHT = 1.5
 NO_POSES = "showing the encoders' signs and zeros by hand: that needs a person"
 NOT_A_CHAIN = (
-    "the motors' signs, identification and gains: they need a torque motor on each joint, and a "
-    'mechanism that is "chain", "two-link" or a one-joint "elbow"'
+    "the motors' signs, identification and gains: they need a torque motor on each joint, a "
+    'mechanism that is "chain", "two-link" or a one-joint "elbow", and under --sim a plant that '
+    'can be emptied, such as "twin"'
 )
 
 
@@ -100,7 +101,9 @@ def conclude_unmoved(bench: Bench, empty: Log | None, shown: Shown) -> Findings:
     if bench.encoders and not shown.posed:
         found.skipped.append(NO_POSES)
     if forces := force_channels(bench, None):
-        found.skipped.append(f"the sign{' and zero' * (not empty)} of {listed(forces)}")
+        found.skipped.append(
+            f"the sign{' and zero' * (not empty)} of {listed(forces)}: check by hand"
+        )
     if empty:
         found.tare(forces, empty)
     return found

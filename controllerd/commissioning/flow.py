@@ -26,6 +26,7 @@ from controllerd.loop.assembly import assemble, device_sections
 from controllerd.loop.devices import make_driver
 from controllerd.mechanics.chain import Chain, chain_of
 from controllerd.settings import validated
+from controllerd.simulation.world import World
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Commissioned:
 
 def empty_rig(profile: Profile, simulated: bool) -> dict[str, Driver]:
     """The profile's drivers. A simulated one is asked to leave its wearer out."""
+    if not profile.joints:
+        raise BadInput(f"{profile.name} has no [joints], so there is nothing to commission")
     rig, drivers = profile.rig(profile.emg.muscles), {}
     for place, section in device_sections(profile, simulated).items():
         if simulated:
@@ -58,6 +61,8 @@ def commission(
     if profile.emg.muscles:
         assemble(profile, drivers, None, simulated)  # refuses a mismatch before anything moves
     bench, chain = Bench(profile, drivers, clock), _movable_chain(profile)
+    if simulated and _has_a_wearer(drivers):
+        chain = None
     if chain:
         chain.mass_matrix(chain.inverse_dynamics(0))  # compiles before a device can time out
     operator.tell("1. Readings")
@@ -78,7 +83,7 @@ def commission(
         operator.tell(f"  {name} is reversed")
     operator.tell("3. Weight, inertia, friction and delay")
     keys = edits.identified_keys(found.fit, robot)
-    changes = {("robot", key): value for key, value in keys.items()}
+    changes: edits.Edits = {("robot", key): value for key, value in keys.items()}
     changes |= edits.corrections(bench, sections, found) | edits.pinned_twins(sections, robot, keys)
     changes |= edits.encoder_noise(bench)
     shares = zip(chain.joints, found.fit.misfit() / found.fit.scale(), strict=True)
@@ -121,6 +126,11 @@ def _movable_chain(profile: Profile) -> Chain | None:
     rig = profile.rig([])
     has_motors = all(actuator.kind == "torque" for actuator in profile.actuators.values())
     return chain_of(rig) if has_motors and rig.actuators == rig.joints else None
+
+
+def _has_a_wearer(drivers: Mapping[str, Driver]) -> bool:
+    worlds = [getattr(driver, "world", None) for driver in drivers.values()]
+    return any(isinstance(world, World) and world.scene.wearer != "none" for world in worlds)
 
 
 def _emptied(section: DeviceSection) -> DeviceSection:

@@ -37,6 +37,7 @@ class Sweep:
     speed: Array
     acceleration: Array
     is_sliding: Array
+    """1 where the joint slides, and else 0."""
     torque: Callable[[float], Array]
     """What was commanded this long before each sample."""
     sensed: Array | None = None
@@ -59,7 +60,7 @@ def sampled(log: Log, joints: Sequence[str], polarity: Array, noise: float, coun
     speed = np.gradient(angle, log.period_s, axis=0)
     acceleration = np.gradient(speed, log.period_s, axis=0)
     window = round(5 * width)
-    is_sliding = ndimage.minimum_filter1d(np.abs(speed), window, axis=0) > SLIDING_SPEED
+    slowest = ndimage.minimum_filter1d(np.abs(speed), window, axis=0)
     torque, time = smooth(polarity * log["command"]), np.arange(len(angle)) * log.period_s
     edge = round(2 * MAX_DELAY_S / log.period_s)
     rows = np.linspace(edge, len(time) - edge, count).astype(int)
@@ -69,7 +70,12 @@ def sampled(log: Log, joints: Sequence[str], polarity: Array, noise: float, coun
 
     sensors = [f"torque.{joint}" for joint in joints]
     sensed = smooth(log[sensors])[rows] if all(s in log.signals for s in sensors) else None
-    motion = (angle[rows], speed[rows], acceleration[rows], is_sliding[rows])
+    motion = (
+        angle[rows],
+        speed[rows],
+        acceleration[rows],
+        np.heaviside(slowest[rows] - SLIDING_SPEED, 0),
+    )
     return Sweep(time[rows], *motion, earlier, sensed)
 
 
@@ -124,7 +130,9 @@ def as_described(chain: Chain, sweep: Sweep) -> Fit:
     for column, key in ((ROTOR, "rotor"), (FRICTION, "friction"), (VISCOUS, "viscous")):
         values[:, column] = chain.drives[key]
     com = chain.bodies[:, rigid_bodies.COM : rigid_bodies.INERTIA]
-    outward = directions(np.where(com.any(axis=1)[:, None], 1e3 * com, chain.links))
+    outward = directions(
+        np.where(np.linalg.norm(com, axis=1, keepdims=True), 1e3 * com, chain.links)
+    )
     return Fit(chain, sweep, values, 0.005, _shapes(chain), outward)
 
 
