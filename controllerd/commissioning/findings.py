@@ -60,11 +60,11 @@ def conclude(bench: Bench, chain: Chain, measured: Measured) -> Findings:
     found, polarity = Findings(), np.array([nudge.polarity for nudge in measured.nudges])
     joints = [_evidence(bench, measured, j) for j in range(len(polarity))]
     noise = bench.raw_encoders.noise.max()
-    few = identify.sampled(measured.sweep, chain.joints, polarity, noise, FEW_SAMPLES)
+    few = identify.sampled(measured.sweep, measured.rooms, polarity, noise, FEW_SAMPLES)
     placement, is_unsure = place(chain, few, joints)
     _check_fit(placement.fit, BAD_FIT)
 
-    sweep = identify.sampled(measured.sweep, chain.joints, polarity, noise, SAMPLES)
+    sweep = identify.sampled(measured.sweep, measured.rooms, polarity, noise, SAMPLES)
     fit = replace(placement.fit, sweep=sweep.mirrored(placement.sign))
     fit.values[:, ZERO] = [zero.angle for zero in placement.zeros]
     fit.values[:, identify.ALONG] = 0.0

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage, optimize
 
 from controllerd.commissioning.bench import Log
+from controllerd.commissioning.moves import ARRIVED, Room, extent
 from controllerd.compiled import Array, kernel
 from controllerd.mechanics import rigid_bodies
 from controllerd.mechanics.chain import Chain, directions
@@ -49,7 +50,8 @@ class Sweep:
         return Sweep(self.time, *motion, lambda delay_s: sign * self.torque(delay_s), sensed)
 
 
-def sampled(log: Log, joints: Sequence[str], polarity: Array, noise: float, count: int) -> Sweep:
+def sampled(log: Log, rooms: Sequence[Room], polarity: Array, noise: float, count: int) -> Sweep:
+    joints = log.signals.members("angle")
     # This power keeps the acceleration's noise the same on a coarser encoder.
     width = SMOOTHING_S * max(1.0, noise / FINE_NOISE) ** 0.4 / log.period_s
 
@@ -60,7 +62,9 @@ def sampled(log: Log, joints: Sequence[str], polarity: Array, noise: float, coun
     speed = np.gradient(angle, log.period_s, axis=0)
     acceleration = np.gradient(speed, log.period_s, axis=0)
     window = round(5 * width)
-    slowest = ndimage.minimum_filter1d(np.abs(speed), window, axis=0)
+    low, high = extent(rooms)
+    is_clear = (low + ARRIVED < angle) & (angle < high - ARRIVED)  # of the end stops
+    slowest = ndimage.minimum_filter1d(is_clear * np.abs(speed), window, axis=0)
     torque, time = smooth(polarity * log["command"]), np.arange(len(angle)) * log.period_s
     edge = round(2 * MAX_DELAY_S / log.period_s)
     rows = np.linspace(edge, len(time) - edge, count).astype(int)

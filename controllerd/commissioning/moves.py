@@ -1,6 +1,7 @@
 """Feeling for each joint's end stops, one joint at a time, and going back to rest."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from controllerd.commissioning.bench import SurpriseError
 from controllerd.commissioning.nudge import Nudge, check_encoder
 from controllerd.commissioning.servo import Servo
+from controllerd.compiled import Array
 from controllerd.safety.checks import FAR_MARGINS
 
 FEELING_SPEED, RETURN_SPEED = np.radians([22.0, 40.0])
@@ -29,6 +31,11 @@ class Room:
     @property
     def travel(self) -> float:
         return self.reached[1.0] - self.reached[-1.0]
+
+
+def extent(rooms: Sequence[Room]) -> Array:
+    """The lowest readings that the joints reached, and the highest."""
+    return np.array([[room.reached[way] for room in rooms] for way in (-1.0, 1.0)])
 
 
 def explore(servo: Servo, joint: int, nudge: Nudge, posed: tuple[float, float] | None) -> Room:

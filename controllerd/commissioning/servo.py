@@ -17,8 +17,8 @@ MAX_DAMPING_S = 0.7
 SMOOTHING_S, MAX_ACCELERATION = 0.06, math.radians(180)
 """A heavy joint that turned back sharply would whip a light one beyond it."""
 TREND_S, CHATTER_S, CHATTER_SPEED = 0.008, 0.08, math.radians(7)
-CALMING_S, LEAST_GAIN = 0.1, 0.2
-"""While a joint chatters, its gains fall with this time constant, to no less than this share."""
+CALMING_S, RECOVERY_S, LEAST_GAIN = 0.1, 1.0, 0.2
+"""A joint's gains fall while it chatters and then recover, with these time constants."""
 SLOWING_S, LEAST_PACE = 0.4, 0.5
 APPROACH_PER_S = 4.0
 LOWERING_SPEED, LANDING_SPEED = math.radians(25), math.radians(8)
@@ -40,7 +40,8 @@ class Servo:
         """−1 where a positive command makes the encoder count down."""
         self.holding, self.torque = np.zeros((2, len(motors)))
         self._damping, self._stiffness, self._speed = np.zeros((3, len(motors)))
-        self._trend, self._chatter, self._least_damping = np.zeros((3, len(motors)))
+        self._trend, self._chatter = np.zeros((2, len(motors)))
+        self._gain, self._full_gains = np.ones(len(motors)), np.zeros((2, len(motors)))
         self.pace = min(1.0, bench.top_speed.min() / TOP_SPEED)
         """Scales every speed. It falls if a joint comes near its top speed."""
         self._brisk = 0.65 * bench.top_speed
@@ -49,9 +50,7 @@ class Servo:
         bandwidth = min(MAX_BANDWIDTH, DELAY_PHASE / max(delay_s, self.bench.rig.period_s))
         damping = min(inertia * bandwidth, MAX_DAMPING_S * self.most[joint])
         self.polarity[joint] = polarity
-        self._damping[joint] = damping
-        self._least_damping[joint] = LEAST_GAIN * damping
-        self._stiffness[joint] = damping * max(damping / inertia / 4, 5.0)
+        self._full_gains[:, joint] = damping, damping * max(damping / inertia / 4, 5.0)
 
     def towards(self, pose: Array, speed: float | Array) -> Array:
         """The speeds that lead to this pose, and hold it."""
@@ -129,10 +128,9 @@ class Servo:
         quick = self.bench.velocity - self._trend
         self._trend += min(1.0, period / TREND_S) * quick
         self._chatter += period / CHATTER_S * (quick**2 - self._chatter)
-        if self._chatter.max() > CHATTER_SPEED**2:
-            rings = (self._chatter > CHATTER_SPEED**2) & (self._damping > self._least_damping)
-            self._damping[rings] *= 1 - period / CALMING_S
-            self._stiffness[rings] *= 1 - period / CALMING_S
+        change = np.where(self._chatter > CHATTER_SPEED**2, -1 / CALMING_S, 1 / RECOVERY_S)
+        self._gain = np.minimum(np.maximum(self._gain * (1 + period * change), LEAST_GAIN), 1.0)
+        self._damping, self._stiffness = self._gain * self._full_gains
 
 
 def _within(values: Array, most: float | Array) -> Array:

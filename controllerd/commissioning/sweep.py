@@ -24,7 +24,7 @@ MOVING_PLANS, FROZEN_PLANS, FROZEN_FROM = 3, 6, math.radians(8)
 
 def sweep(servo: Servo, rooms: list[Room], nudges: list[Nudge]) -> Log:
     bench, joints = servo.bench, np.arange(len(rooms))
-    low, high = np.array([[room.reached[way] for room in rooms] for way in (-1.0, 1.0)])
+    low, high = moves.extent(rooms)
     clearance = np.minimum(CLEARANCE, (high - low) / 4)
     low, high = low + clearance, high - clearance
     way = np.where(bench.angle < (low + high) / 2, 1.0, -1.0)
