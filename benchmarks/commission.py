@@ -15,7 +15,7 @@ from controllerd.myoprocessors.model import Model
 from controllerd.protocols.self_calibration import calibrate_simulated
 from controllerd.settings import validated
 
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 """Seeds below this one were used in development."""
 TWINS = int(os.environ.get("TWINS", "100"))
 MUJOCO_PLANTS = 6

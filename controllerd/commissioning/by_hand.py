@@ -14,6 +14,8 @@ from controllerd.mechanics.chain import Chain
 from controllerd.mechanics.two_link import GRAVITY
 
 HELD_S = 0.3
+APART_DEG = (60, 45, 30)
+"""Between the two poses: the first that lets a weight bear on the most force channels."""
 LEAST_SHARE = 0.2
 """A channel that should bear less of the weight than this is not judged by it."""
 
@@ -34,7 +36,10 @@ def force_channels(bench: Bench, chain: Chain | None) -> list[str]:
 
 def show_by_hand(bench: Bench, chain: Chain | None, operator: Operator) -> Shown:
     shown, forces = Shown(), force_channels(bench, chain)
-    poses = _poses(bench)
+    choices = [_poses(bench, apart_deg) for apart_deg in APART_DEG]
+    poses = choices[0]
+    if chain and forces:
+        poses = max(choices, key=lambda pair: _bears(chain, forces, pair).sum())
     angles: list[Array] = []
     unloaded: list[Array] = []
     for pose in poses:
@@ -59,20 +64,20 @@ def show_by_hand(bench: Bench, chain: Chain | None, operator: Operator) -> Shown
         changes = [_mean(bench, forces) - unloaded[1]]
         if operator.hold(bench, poses[0]):
             changes.append(_mean(bench, forces) - unloaded[0])
-        expected = [_under_weight(chain, forces, pose, kg) for pose in poses[::-1]]
-        shown.force_signs = _signs(chain, forces, changes, expected[: len(changes)], kg)
+        loaded = poses[::-1][: len(changes)]
+        shown.force_signs = _signs(chain, forces, loaded, np.array(changes), kg)
     operator.clear_rig(bench)
     return shown
 
 
-def _poses(bench: Bench) -> Array:
-    """Two poses of round angles, inside the range, and at most 60° apart."""
+def _poses(bench: Bench, apart_deg: int) -> Array:
+    """Two poses of round angles, inside the range."""
     poses = []
     for joint in bench.profile.joints.values():
         low, high = joint.min_angle_deg + joint.margin_deg, joint.max_angle_deg - joint.margin_deg
         step = 15 if high - low > 45 else 1
         first = step * math.ceil(max(low, (low + high) / 2 - 45) / step)
-        poses.append((first, min(first + 60, step * math.floor(high / step))))
+        poses.append((first, min(first + apart_deg, step * math.floor(high / step))))
     return np.radians(poses).T
 
 
@@ -93,18 +98,23 @@ def _under_weight(chain: Chain, names: list[str], pose: Array, kg: float) -> Arr
     return -rigid_bodies.dot(rigid_bodies.sweep(frame, at), pull) * weights / (weights @ weights)
 
 
+def _bears(chain: Chain, names: list[str], poses: Array) -> Array:
+    """For each channel, whether a weight loads it enough in either pose to show its sign."""
+    most = np.abs([_under_weight(chain, names, pose, 1.0) for pose in poses]).max(axis=0)
+    return most > LEAST_SHARE * (GRAVITY if chain.sensor == "force" else most.max())
+
+
 def _signs(
-    chain: Chain, names: list[str], changes: list[Array], expected: list[Array], kg: float
+    chain: Chain, names: list[str], poses: Array, changes: Array, kg: float
 ) -> dict[str, float]:
+    expected = np.array([_under_weight(chain, names, pose, kg) for pose in poses])
     signs = {}
-    whole = kg * GRAVITY if chain.sensor == "force" else np.abs(expected).max()
-    for name, seen, wanted in zip(names, np.array(changes).T, np.array(expected).T, strict=True):
-        if np.abs(wanted).max() > LEAST_SHARE * whole:
-            gain = seen @ wanted / (wanted @ wanted)
-            if not 0.6 < abs(gain) < 1.6:
-                raise Failure(
-                    f"{name} read {gain:.2f} times what {kg:g} kg should give; check its scale, "
-                    "and that the sensor's axes are those of its link"
-                )
-            signs[name] = float(np.sign(gain))
+    for n in np.flatnonzero(_bears(chain, names, poses)):
+        gain = changes[:, n] @ expected[:, n] / (expected[:, n] @ expected[:, n])
+        if not 0.6 < abs(gain) < 1.6:
+            raise Failure(
+                f"{names[n]} read {gain:.2f} times what {kg:g} kg should give; check its scale, "
+                "and that the sensor's axes are those of its link"
+            )
+        signs[names[n]] = float(np.sign(gain))
     return signs

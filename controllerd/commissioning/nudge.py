@@ -40,13 +40,13 @@ def nudge(servo: Servo, joint: int, chain: Chain) -> Nudge:
     seen: list[Nudge] = []
     while pulses and len(seen) < TRIES:
         (torque, seconds), count = pulses[0], len(seen)
-        for way in (1.0, -1.0):
-            log = _pulse(servo, servo.rest, joint, way * torque, seconds)
-            travel = np.abs(log["angle"][:, joint] - log["angle"][0, joint]).max()
-            fastest = np.abs(log["velocity"][:, joint]).max() / servo.pace
-            is_clear = fastest > ENOUGH_SPEED or travel > ENOUGH_TRAVEL or len(pulses) == 1
-            if is_clear and travel > LEAST_TRAVEL:
-                seen += _responses(log, joint, way * torque)
+        logs = [_pulse(servo, servo.rest, joint, way * torque, seconds) for way in (1, -1)]
+        travels = [np.abs(log["angle"] - log["angle"][0])[:, joint].max() for log in logs]
+        fastest = max(np.abs(log["velocity"][:, joint]).max() for log in logs) / servo.pace
+        if fastest > ENOUGH_SPEED or max(travels) > ENOUGH_TRAVEL or len(pulses) == 1:
+            for way, log, travel in zip((1, -1), logs, travels, strict=True):
+                if travel > max(LEAST_TRAVEL, 0.6 * max(travels)):  # not the give of an end stop
+                    seen += _responses(log, joint, way * torque)
         if len(seen) == count:
             del pulses[0]
     if not seen:
