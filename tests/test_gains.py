@@ -129,3 +129,20 @@ def test_other_mechanisms_and_long_delays_are_refused():
         design_gains(load_profile("exosuit"), USUAL_DELAY_S)
     with pytest.raises(Failure, match="500 ms"):
         design_gains(load_profile("knee"), 0.5)
+
+
+def test_gains_are_found_where_lowering_any_single_one_does_not_help():
+    light = {
+        "robot.mechanism": "chain",
+        "robot.sensor": "force",
+        "robot.mass_kg": [3.223, 2.029],
+        "robot.com_m": [0.15146, 0.0796],
+        "robot.inertia_kg_m2": [0.0287119, 0.0100631],
+        "robot.rotor_inertia_kg_m2": [0.1078, 0.03456],
+        "robot.viscous_friction_nm_s_rad": [0.4059, 0.2196],
+        "joints.shoulder.min_angle_deg": -30,
+        "joints.shoulder.max_angle_deg": 120,
+        "joints.elbow.min_angle_deg": -3,
+    }
+    changes = design_gains(load_profile("exoskeleton", light), 0.0082).changes
+    assert min(changes["modes", "assist", "damping_nm_s_rad"]) > 0.1

@@ -32,7 +32,8 @@ USUAL_DELAY_S = 0.0045
 """The twin's: half a tick of hold, its motor's lag, and a late sensor."""
 MAX_DELAY_S = 0.1
 MOST_KP, MOST_KI_PER_S, MOST_VISCOSITY_N_S_M, MOST_DAMPING_NM_S_RAD = 1.5, 20.0, 50.0, 10.0
-FRICTION_SHARE = 0.5
+FRICTION_SHARES = (0.5, 0.25, 0.0)
+"""The first that keeps the margin is used."""
 ASSIST_DAMPING_S, LOWERING_DAMPING_S = 0.015, 0.06
 """The dampers that are wished for, over the strength of the wearer's joint."""
 LEVEL_SHARE = 0.2
@@ -97,21 +98,22 @@ def _laws(
 ) -> dict[type, dict[str, Any]]:
     """The settings of each law, with a subclass before its base."""
     wish = np.zeros((4, len(rig.joints)))
+    share = next((s for s in FRICTION_SHARES if margin.is_kept(wish, s, loops)), 0.0)
     if chain.sensor != "none":
         wish[KP], wish[KI] = MOST_KP, MOST_KI_PER_S
-    transparent = tamed(wish, FRICTION_SHARE, loops, margin)
+    transparent = tamed(wish, share, loops, margin)
 
     wish = transparent.copy()
     damping = ASSIST_DAMPING_S * strength_nm(chain, rig) * _lifting(chain, rig)
     wish[DAMPING] = np.minimum(damping, MOST_DAMPING_NM_S_RAD)
-    assist = tamed(wish, FRICTION_SHARE, loops, margin)
+    assist = tamed(wish, share, loops, margin)
 
     wish = np.zeros_like(wish)
     wish[VISCOSITY] = MOST_VISCOSITY_N_S_M
     viscous = tamed(wish, 0.0, loops, margin)
 
     def feedback(gains: Array) -> dict[str, Any]:
-        shares = {"inertia_share": 0.0, "friction_share": FRICTION_SHARE}
+        shares = {"inertia_share": 0.0, "friction_share": share}
         return {"kp": gains[KP].tolist(), "ki_per_s": gains[KI].tolist(), **shares}
 
     return {

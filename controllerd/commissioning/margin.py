@@ -13,6 +13,7 @@ from controllerd.compiled import Array
 from controllerd.errors import Failure
 
 STEP, MAX_STEPS = 0.8, 1500
+LEAST_CALMING = 1e-9
 DRIFT_PER_S = 0.05
 """A free joint neither grows nor decays, so only what grows faster than this is unstable."""
 HELD = 1000.0
@@ -44,6 +45,14 @@ class Margin:
             f"limbs of {limb} times the wearer's or held still, and with nobody in the rig"
         )
 
+    @property
+    def factors(self) -> tuple[complex, complex]:
+        """On the command, to use up either margin."""
+        return self.gain, cmath.rect(1, math.radians(self.phase_deg))
+
+    def is_kept(self, gains: Array, share: float, loops: Sequence[LinearLoop]) -> bool:
+        return all(_is_stable(gains, share, loop, f) for loop in loops for f in self.factors)
+
     def wearings(self) -> list[Wearing | None]:
         """The likeliest to ring come first."""
         (soft, stiff), (least, most) = self.cuff_stiffness, self.cuff_damping
@@ -54,13 +63,11 @@ class Margin:
 
 def tamed(wish: Array, share: float, loops: Sequence[LinearLoop], margin: Margin) -> Array:
     """Lower one gain at a time, until every loop is stable with either margin used up."""
-    factors = (margin.gain, cmath.rect(1, math.radians(margin.phase_deg)))
-    trials = [(loop, factor) for loop in loops for factor in factors]
+    trials = [(loop, factor) for loop in loops for factor in margin.factors]
     gains, passed, steps = _rounded(wish), 0, 0
     while passed < len(trials):
         loop, factor = trials[0]
-        poles = np.linalg.eigvals(loop.closed(gains, share, factor))
-        if np.abs(poles).max() < 1 + DRIFT_PER_S * loop.period_s:
+        if _is_stable(gains, share, loop, factor):
             trials.append(trials.pop(0))
             passed += 1
             continue
@@ -70,6 +77,11 @@ def tamed(wish: Array, share: float, loops: Sequence[LinearLoop], margin: Margin
         gains = _calmer(gains, share, loop, factor)
         passed = 0
     return gains
+
+
+def _is_stable(gains: Array, share: float, loop: LinearLoop, factor: complex) -> bool:
+    poles = np.linalg.eigvals(loop.closed(gains, share, factor))
+    return bool(np.abs(poles).max() < 1 + DRIFT_PER_S * loop.period_s)
 
 
 def _calmer(gains: Array, share: float, loop: LinearLoop, factor: complex) -> Array:
@@ -88,7 +100,9 @@ def _calmer(gains: Array, share: float, loop: LinearLoop, factor: complex) -> Ar
         lower = gains.copy()
         lower[row, slice(None) if row == VISCOSITY else joint] *= STEP  # one viscosity serves all
         choices.append(lower)
-    return _rounded(min(choices, key=growth))
+    best = min(choices, key=growth)
+    # Where no single gain helps, the least harmful would be lowered for ever.
+    return _rounded(best if growth(best) < -LEAST_CALMING else STEP * gains)
 
 
 def _rounded(gains: Array) -> Array:
