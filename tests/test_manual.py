@@ -10,7 +10,9 @@ from pydantic import BaseModel
 
 import manual
 from controllerd.config.profile import DeviceSection, Profile
+from controllerd.config.profile_file import load_profile
 from controllerd.hal.scaling import Scaled
+from controllerd.mechanics.chain import chain_of
 from manual import ROOT
 
 PROFILES, LAWS, DRIVERS = "docs/profiles.md", "docs/laws.md", "docs/drivers.md"
@@ -141,3 +143,16 @@ def test_each_link_leads_somewhere(page):
 def test_the_readme_leads_to_every_page():
     links = manual.LINK.findall(manual.prose("README.md"))
     assert {page for page in PAGES if page.startswith("docs/")} <= set(links)
+
+
+def test_each_setting_of_the_simulator_is_mentioned():
+    named = re.findall(r"`(\w+)`", manual.prose("docs/simulation.md"))
+    assert keys_within([built_in("drivers")["sim"]]) <= set(named)
+
+
+def test_the_two_descriptions_of_a_seated_knee_are_the_same_robot():
+    texts = [text for _, text in manual.blocks(PROFILES) if text.startswith(("tilt_deg", "link_m"))]
+    robots = [{"mechanism": "chain", "mass_kg": 2, **tomllib.loads(text)} for text in texts]
+    first, second = (chain_of(load_profile("knee", {"robot": robot}).rig([])) for robot in robots)
+    for part in ("geometry", "links", "bodies"):
+        assert getattr(first, part) == pytest.approx(getattr(second, part))
