@@ -40,7 +40,8 @@ BRIEF = {
     "protocol": BRIEF_PROTOCOL,
 }
 BRIEF_RUN = ["--duration=1", *(f"--set={key}={value}" for key, value in TOLERANT.items())]
-PAUSE_TICKS = 200
+# Nobody types at once, and a twin's limb is still settling in its first moments.
+START_TICKS, PAUSE_TICKS = 600, 200
 
 
 @dataclass
@@ -116,6 +117,7 @@ class Student(contextlib.ExitStack):
     def start_daemon(self, *arguments):
         self.profile = arguments[0]
         self.daemon = self.enter_context(LiveDaemon(*arguments))
+        self.daemon.wait_ticks(START_TICKS)
         self.daemon.wait_for(emg="good")
 
     def run_briefly(self, arguments):
