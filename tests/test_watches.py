@@ -319,11 +319,13 @@ def test_a_springy_robot_is_given_time_to_stop_ringing(trial):
     assert rig.faults == [] and rig.truth.ringing_s() <= 2
 
 
-def test_a_steady_load_on_a_still_joint_is_no_fault_as_the_motors_come_on():
+@pytest.mark.parametrize("first_sample", [0, 98])
+def test_a_still_joint_under_a_steady_load_is_no_fault_as_the_motors_come_on(first_sample):
     profile, signals = load_profile("sma-elbow"), Signals()
     signals.add("age", "s", ["robot"])
-    signals.add("encoder", "rad", list(profile.joints))[:] = (1.0, 0.0)
+    encoders = signals.add("encoder", "rad", list(profile.joints))
     ages = {f"encoder.{joint}": 0 for joint in profile.joints}
     watch = FrozenEncoder(profile.joints, ages, profile.rig([]), signals, np.full(2, 3.0), 1.0)
-    for motors in [Motors.OFF] * 100 + [Motors.POWERED] * 100:
-        assert watch.review(0, motors) is None
+    for tick in range(200):
+        encoders[0] = (tick >= first_sample) + 1e-4 * (tick > 102)
+        assert watch.review(0, Motors.OFF if tick < 100 else Motors.POWERED) is None

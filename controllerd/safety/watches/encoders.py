@@ -103,6 +103,8 @@ def _review(
         step = abs(reading - joint.reading)
         joint.reading = reading
         joint.average += min(1.0, dt / MOVING_S) * (reading - joint.average)
+        if not is_on:  # a first reading, or a new zero, is no movement
+            joint.average = reading
         if step > 0:
             joint.count = min(joint.count, step)
             # The average trails a steady movement by its speed times MOVING_S.
