@@ -15,7 +15,10 @@ ROUNDS, ROUND_S, PEOPLE = 20, 0.2, 3
 
 def timed(joints: tuple[str, ...]) -> tuple[SimulatedRig, list[int]]:
     """A rig in `assist`, with two electrodes a joint, and a list that gets each tick's work."""
-    profile = chain_profile(joints, calibration={"myoprocessor": "dynamic"})
+    profile = chain_profile(joints)
+    # The brief calibration leaves some of 14 muscles idle, and only the time counts here.
+    safety = profile.safety.model_copy(update={"allow_unsafe_model": True})
+    profile = profile.model_copy(update={"safety": safety})
     rig, work_ns = SimulatedRig(profile, calibrate_simulated(profile)), []
     rig.select("assist")
     rig.run(1)
