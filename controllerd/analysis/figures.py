@@ -34,7 +34,7 @@ PANELS = {
     "envelope": ("EMG envelope", ()),
     "angle": ("Angle", ("target", "reference")),
     "handle": ("Handle", ("target",)),
-    "interaction": ("Robot on arm", ()),
+    "interaction": ("Robot on limb", ()),
     "command": ("Command", ()),
     "temperature": ("Wire", ()),
 }

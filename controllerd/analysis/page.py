@@ -64,8 +64,8 @@ def page(digest: Digest, summary: dict[str, Any]) -> str:
         "<h2>Faults</h2>",
         _table([_only(event, "time", "event", "cause", "detail") for event in summary["faults"]]),
         f"<h2>Signals</h2>{figure('signals')}{figure('emg')}",
-        "<h2>Estimate against reference</h2><p>The reference is the arm's inverse dynamics, less "
-        "the robot's torque. It includes a load in the hand only where a protocol named one.</p>",
+        "<h2>Estimate against reference</h2><p>The reference is the limb's inverse dynamics, less "
+        "the robot's torque. It includes a carried load only where a protocol named one.</p>",
         figure("estimate"),
         _table([{"joint": joint} | scores for joint, scores in summary["estimate"].items()]),
         f"<h2>Outcomes</h2><h3>By phase: medians over {movements}</h3>{figure('outcomes')}",
