@@ -1,4 +1,4 @@
-"""The profiles and protocols that come with controllerd."""
+"""The profiles, protocols and study templates that come with controllerd."""
 
 from pathlib import Path
 from typing import Literal
@@ -7,12 +7,12 @@ import controllerd_profiles
 
 from controllerd.errors import BadInput, suggest
 
-Kind = Literal["profile", "protocol"]
+Kind = Literal["profile", "protocol", "study"]
+FOLDERS = {"profile": ".", "protocol": "protocols", "study": "studies"}
 
 
 def shipped(kind: Kind) -> dict[str, Path]:
-    folder = Path(controllerd_profiles.__file__).parent
-    folder = folder / "protocols" if kind == "protocol" else folder
+    folder = Path(controllerd_profiles.__file__).parent / FOLDERS[kind]
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 

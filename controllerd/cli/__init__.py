@@ -12,7 +12,7 @@ from controllerd import __version__
 from controllerd.errors import Failure, printable
 
 COMMANDS = (
-    *("demo", "run", "simulate", "protocol", "monitor"),
+    *("demo", "run", "simulate", "protocol", "study", "monitor"),
     *("status", "mode", "set", "load", "mark", "record", "stop", "reset", "home", "shutdown"),
     *("init", "commission", "doctor", "readings", "bench", "bridge", "service"),
     *("inspect", "replay", "report", "export"),
