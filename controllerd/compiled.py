@@ -7,6 +7,7 @@ import tempfile
 import warnings
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
@@ -91,7 +92,13 @@ def records(count: int, /, **fields: ArrayLike) -> Records:
 
     Each argument adds to the cost of a call, so related numbers travel together.
     """
-    table = np.zeros(count, np.dtype([(name, np.float64) for name in fields]))
+    table = np.zeros(count, _row_type(*fields))
     for name, value in fields.items():
         table[name] = value
     return table
+
+
+@cache
+def _row_type(*names: str) -> np.dtype[Any]:
+    """Always the same object: at each call, numba compares any other one field by field."""
+    return np.dtype([(name, np.float64) for name in names])
