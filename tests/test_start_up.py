@@ -120,6 +120,16 @@ def test_commands_work_with_no_writable_cache(tmp_path):
     assert not list((tmp_path / "tmp").iterdir())
 
 
+def test_scipys_filters_are_not_imported_with_a_profile_but_always_before_the_first_tick():
+    script = (
+        "import sys, controllerd.files.inspection, controllerd.daemon.realtime as realtime;"
+        "print('scipy.signal' in sys.modules);"
+        "realtime.settle_interpreter();"
+        "print('scipy.signal' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script]).split() == [b"False", b"True"]
+
+
 @pytest.mark.parametrize("command", [["demo", "paddle"], ["monitor", "--port", "0"]])
 def test_a_missing_liblsl_is_explained_in_a_line(tmp_path, command):
     (tmp_path / "pylsl").mkdir()

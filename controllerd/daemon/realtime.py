@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import importlib
 import os
 import sys
 
@@ -10,10 +11,14 @@ from controllerd.config.profile import LoopSection
 MCL_CURRENT, MCL_ONFAULT = 1, 4
 SWITCH_INTERVAL_S = 50e-6
 """The longest that another Python thread may keep the tick waiting."""
+USED_LIVE = ("scipy.interpolate", "scipy.optimize", "scipy.signal")
+"""SciPy imports each on first use, which could otherwise come with a `load`, a `set` or a cue."""
 
 
 def settle_interpreter() -> None:
-    """Before any device is open: collecting would outlast a device's time-out."""
+    """Before any device is open: importing or collecting would outlast a device's time-out."""
+    for module in USED_LIVE:
+        importlib.import_module(module)
     gc.collect()
     gc.freeze()
     sys.setswitchinterval(SWITCH_INTERVAL_S)

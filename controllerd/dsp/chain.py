@@ -3,8 +3,8 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+import scipy
 from pydantic import Field, model_validator
-from scipy import signal
 
 from controllerd.compiled import Array
 from controllerd.errors import BadInput, suggest
@@ -90,7 +90,7 @@ class Chain(Settings):
         def butter(order: int, hertz: Any, kind: str) -> Array:
             if not hertz:
                 return np.empty((0, 6))
-            return signal.butter(order, hertz, kind, fs=rate_hz, output="sos")
+            return scipy.signal.butter(order, hertz, kind, fs=rate_hz, output="sos")
 
         before = [
             butter(self.band_pass_order, self.band_pass_hz, "bandpass"),
@@ -98,7 +98,8 @@ class Chain(Settings):
             butter(self.band_pass_order, self.roll_off_hz, "lowpass"),
         ]
         if self.mains_hz:
-            notch = signal.iirnotch(self.mains_hz, self.mains_hz / self.notch_width_hz, fs=rate_hz)
+            quality = self.mains_hz / self.notch_width_hz
+            notch = scipy.signal.iirnotch(self.mains_hz, quality, fs=rate_hz)
             before.insert(0, np.concatenate(notch))
         smoothing_hz = 0 if self.feature == "fir" else self.low_pass_hz
         return np.vstack(before), butter(self.low_pass_order, smoothing_hz, "lowpass")

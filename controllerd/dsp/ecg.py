@@ -1,7 +1,7 @@
 """Takes the heartbeat out of EMG, given an ECG channel (after Hof, 2009)."""
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from controllerd.compiled import Array
 from controllerd.dsp.chain import SETTLE_S, Chain
@@ -19,7 +19,9 @@ def tap_matrix(rate_hz: float) -> Array:
 def fit_taps(chain: Chain, rate_hz: float, ecg: Array, muscles: Array) -> Array:
     """(muscles, taps), by least squares on rest, in the band that the chain keeps."""
     sos, columns = chain.design(rate_hz)[0], np.column_stack([ecg, muscles])
-    filtered = signal.sosfilt(sos, columns, axis=0) if len(sos) else columns
-    delayed = np.column_stack([signal.lfilter(t, 1, filtered[:, 0]) for t in tap_matrix(rate_hz).T])
+    filtered = scipy.signal.sosfilt(sos, columns, axis=0) if len(sos) else columns
+    delayed = np.column_stack(
+        [scipy.signal.lfilter(t, 1, filtered[:, 0]) for t in tap_matrix(rate_hz).T]
+    )
     settled = slice(round(SETTLE_S * rate_hz), None)
     return np.linalg.lstsq(delayed[settled], filtered[settled, 1:], rcond=1e-4)[0].T

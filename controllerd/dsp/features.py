@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from controllerd.compiled import Array, kernel, summing_kernel
 from controllerd.dsp.chain import Chain
@@ -34,7 +34,7 @@ def recipe(chain: Chain | None, rate_hz: float) -> Recipe:
             raise BadInput(f"a spectrum takes {MAX_SPECTRUM} samples at most; lower window_ms")
         return Recipe(_spectral_rows(size, rate_hz, SPECTRAL_MOMENTS[name]), spectral=True)
     if name == "fir":
-        weights = signal.firwin(size + 1, chain.low_pass_hz, fs=rate_hz)
+        weights = scipy.signal.firwin(size + 1, chain.low_pass_hz, fs=rate_hz)
     else:
         weights = np.linspace(0, 1, size) if name == "lwavg" else np.ones(size)
     squared, rooted = name in ("rms", "ssi", "dasdv"), name in ("rms", "dasdv")
@@ -52,7 +52,7 @@ def tone_response(chain: Chain, hertz: float) -> tuple[float, int]:
 
 
 def _spectral_rows(size: int, rate_hz: float, moment: int) -> Array:
-    hertz, taper = np.fft.rfftfreq(size, 1 / rate_hz), signal.get_window("hamming", size)
+    hertz, taper = np.fft.rfftfreq(size, 1 / rate_hz), scipy.signal.get_window("hamming", size)
     both_sides = np.where((hertz == 0) | (hertz == rate_hz / 2), 1, 2)
     scale = np.sqrt(both_sides * hertz**moment / (size * taper @ taper))
     rows = scale[:, None] * np.fft.rfft(np.diag(taper), axis=0)

@@ -3,8 +3,8 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
+import scipy
 from pydantic import Field, model_validator
-from scipy.interpolate import BSpline
 
 from controllerd.compiled import Array
 from controllerd.settings import Settings
@@ -60,4 +60,4 @@ class Cue(Settings):
             return points[0] + np.outer(minimum_jerk(s), points[1] - points[0])
         points = np.pad(points, ((2, 2), (0, 0)), "edge")  # so that it starts and ends at rest
         knots = np.arange(-3, len(points) + 1) / (len(points) - 3)
-        return BSpline(knots, points, 3)(s)
+        return scipy.interpolate.BSpline(knots, points, 3)(s)

@@ -4,8 +4,8 @@ import math
 from typing import Literal
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy import signal
 
 from controllerd.compiled import Array, Records, kernel
 from controllerd.errors import BadInput
@@ -60,9 +60,9 @@ def smoothed(values: Array, rate_hz: float) -> Array:
     """Both ways in time, so without delay."""
     if rate_hz < MIN_RATE_HZ:
         raise BadInput(f"{rate_hz:g} Hz is too slow for dynamics; sample at {MIN_RATE_HZ} or more")
-    sos = signal.butter(4, SMOOTHING_HZ, fs=rate_hz, output="sos")
+    sos = scipy.signal.butter(4, SMOOTHING_HZ, fs=rate_hz, output="sos")
     padding = min(len(values) - 1, int(rate_hz))
-    return np.ascontiguousarray(signal.sosfiltfilt(sos, values, 0, padlen=padding))
+    return np.ascontiguousarray(scipy.signal.sosfiltfilt(sos, values, 0, padlen=padding))
 
 
 @kernel
