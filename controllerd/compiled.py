@@ -3,10 +3,12 @@
 import atexit
 import os
 import shutil
+import sys
 import tempfile
 import warnings
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -14,6 +16,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
@@ -85,6 +88,30 @@ def _use_private_cache() -> bool:
     os.environ["NUMBA_CACHE_DIR"] = folder
     numba.config.reload_config()
     return True
+
+
+class FirstRunNotice(event.Listener):  # type: ignore[misc]
+    """Says why a first run is slow. numba tells it of a kernel only if that is not in the cache."""
+
+    QUICK_KERNELS = 10
+    """So many take only a moment."""
+
+    def __init__(self) -> None:
+        self._count = 0
+
+    def on_start(self, compiling: event.Event) -> None:
+        if compiling.data["dispatcher"].py_func.__module__ not in _imported:
+            return  # one of numba's own functions, or a lab's that is never cached
+        self._count += 1
+        if self._count == self.QUICK_KERNELS + 1:
+            with suppress(AttributeError, OSError, ValueError):  # there may be no stderr
+                sys.stderr.write("Compiling kernels. This first run can take a minute longer.\n")
+
+    def on_end(self, compiling: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", FirstRunNotice())
 
 
 def records(count: int, /, **fields: ArrayLike) -> Records:

@@ -1,6 +1,10 @@
 import subprocess
 import sys
 
+import numpy as np
+
+from controllerd.compiled import records
+
 CALLEE = "from controllerd.compiled import kernel\n@kernel\ndef limit():\n    return {}\n"
 CALLER = "from controllerd.compiled import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
 ASK = "import top; print(top.answer(), len(top.answer.stats.cache_hits))"
@@ -18,3 +22,21 @@ def test_a_cached_kernel_follows_a_change_in_what_it_takes_from_other_files(tmp_
     (tmp_path / "top.py").write_text(CALLER.format(imports, "answer", "relay() + OFFSET"))
     steps = [(1, 10), (1, 10), (2, 10), (2, 20)]
     assert [answer_and_cache_hits(*step) for step in steps] == [(11, 0), (11, 1), (12, 0), (22, 0)]
+
+
+def test_a_first_run_says_once_that_it_compiles_and_the_next_says_nothing(tmp_path):
+    source = "".join(CALLER.format("", f"k{n}", n) + f"k{n}()\n" for n in range(12))
+    (tmp_path / "many.py").write_text(source)
+    command = [sys.executable, "-Bc", "import many"]
+    first, second = (
+        subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+        for _ in range(2)
+    )
+    assert first.stderr.count("Compiling kernels") == 1
+    assert first.stdout == second.stdout == second.stderr == ""
+
+
+def test_tables_with_the_same_fields_share_a_type_but_not_their_values():
+    one, other = records(2, gain=1, lag=[2, 3]), records(1, gain=4, lag=5)
+    assert one.dtype is other.dtype and records(1, lag=0, gain=0).dtype.names == ("lag", "gain")
+    np.testing.assert_array_equal([*one["lag"], *other["lag"]], [2, 3, 5])
