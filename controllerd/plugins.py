@@ -2,7 +2,7 @@
 
 from functools import cache
 from importlib.metadata import EntryPoints, entry_points
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from controllerd.errors import BadInput, Failure, suggest
 
@@ -10,18 +10,25 @@ Kind = Literal["driver", "mechanism", "myoprocessor", "law", "plant"]
 
 
 @cache
-def _installed(kind: Kind) -> EntryPoints:
-    return entry_points(group=f"controllerd.{kind}s")
+def _installed() -> EntryPoints:
+    """Of every kind, since each search reads the files of all installed packages."""
+    found = entry_points()
+    groups = (f"controllerd.{kind}s" for kind in get_args(Kind))
+    return EntryPoints(point for group in groups for point in found.select(group=group))
+
+
+def installed(kind: Kind | None = None) -> EntryPoints:
+    return _installed().select(group=f"controllerd.{kind}s") if kind else _installed()
 
 
 def names(kind: Kind) -> list[str]:
-    return sorted(_installed(kind).names)
+    return sorted(installed(kind).names)
 
 
 @cache
 def load(kind: Kind, name: str) -> Any:
     """The class registered as `name` in the entry-point group `controllerd.<kind>s`."""
-    targets = {point.value: point for point in _installed(kind).select(name=name)}
+    targets = {point.value: point for point in installed(kind).select(name=name)}
     if not targets:
         raise BadInput(f"unknown {kind} {name!r}; {suggest(name, names(kind))}")
     if len(targets) > 1:

@@ -10,7 +10,7 @@ from hypothesis import settings
 from controllerd.config.profile_file import load_profile
 from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.myoprocessors.model import load_model
-from controllerd.protocols.self_calibration import calibrate_simulated
+from controllerd.protocols.wearer_cache import simulated_model
 
 configure_lsl("machine")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -30,17 +30,26 @@ def data():
     return folder
 
 
-@pytest.fixture(scope="session")
-def model_files(tmp_path_factory):
-    """The simulated wearer's model in each rig, calibrated once for all workers."""
+@pytest.fixture(scope="session", autouse=True)
+def shared_folder(tmp_path_factory):
+    """One for all workers of this run. It holds their cache, so the user's own is left alone."""
     folder = tmp_path_factory.getbasetemp()
     folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(folder / "cache"))
+        patch.delenv("CACHE_DIRECTORY", raising=False)
+        yield folder
+
+
+@pytest.fixture(scope="session")
+def model_files(shared_folder):
+    """The simulated wearer's model in each rig, calibrated once for all workers."""
 
     def of_rig(name):
-        with (folder / f"{name}.lock").open("w") as lock:
+        with (shared_folder / f"{name}.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            if not (path := folder / f"{name}.json").exists():
-                calibrate_simulated(load_profile(name)).save(path)
+            if not (path := shared_folder / f"{name}.json").exists():
+                simulated_model(load_profile(name)).save(path)
         return path
 
     return of_rig

@@ -33,9 +33,9 @@ def command(rig: str, monitor: bool, port: int | None, as_json: bool) -> None:
     from controllerd.config.profile_file import load_profile
     from controllerd.protocols.demo import live_demo
     from controllerd.protocols.fixed_plant import warn_of_a_fixed_plant
-    from controllerd.protocols.self_calibration import calibrate_simulated
     from controllerd.protocols.simulated_rig import cycle_s
     from controllerd.protocols.start import check_mode
+    from controllerd.protocols.wearer_cache import simulated_model
 
     if monitor:
         from controllerd.cli.monitor import announce
@@ -46,8 +46,8 @@ def command(rig: str, monitor: bool, port: int | None, as_json: bool) -> None:
     for mode in modes:
         check_mode(profile, mode)
     warn_of_a_fixed_plant(profile)
-    with progress.status("Calibrating a simulated wearer (the first run also compiles)"):
-        model = calibrate_simulated(profile)
+    with progress.status("Calibrating a simulated wearer"):
+        model = simulated_model(profile)
     errors = [f"{joint} {s['nrmse']:.0%}" for joint, s in model.scores.get("torques", {}).items()]
     scored = f" Cross-validated torque error: {', '.join(errors)}" if errors else ""
     progress.print(f"Calibrated {model.kind}.{scored}")

@@ -91,11 +91,11 @@ def command(
 def _simulated(profile: str, fits_its_own: bool) -> "Station":
     from controllerd.config.profile_file import load_profile
     from controllerd.protocols.runner import Station
-    from controllerd.protocols.self_calibration import calibrate_simulated
     from controllerd.protocols.simulated_rig import SimulatedRig
+    from controllerd.protocols.wearer_cache import simulated_model
 
     rig = load_profile(profile)
-    simulated = SimulatedRig(rig, None if fits_its_own else calibrate_simulated(rig))
+    simulated = SimulatedRig(rig, None if fits_its_own else simulated_model(rig))
     return Station(simulated.send, simulated.run)
 
 

@@ -58,15 +58,15 @@ def command(
     from controllerd.myoprocessors.model import load_model
     from controllerd.protocols import simulated_rig
     from controllerd.protocols.fixed_plant import warn_of_a_fixed_plant
-    from controllerd.protocols.self_calibration import calibrate_simulated
     from controllerd.protocols.start import check_mode
+    from controllerd.protocols.wearer_cache import simulated_model
 
     rig = load_profile(profile, options.parse_changes(changes))
     check_mode(rig, mode)
     warn_of_a_fixed_plant(rig)
     if seed is not None:
         rig = simulated_rig.with_simulator(rig, seed=seed)
-    person = load_model(model) if model else calibrate_simulated(rig)
+    person = load_model(model) if model else simulated_model(rig)
     scores = simulated_rig.simulate(rig, person, mode, duration, practice)
     usual = None
     if baseline and mode != BASELINE and BASELINE in rig.modes and not _failed_law(scores):

@@ -34,9 +34,9 @@ def start(profile: Profile, model: Model | None, simulated: bool, play: Play | N
     if simulated:
         warn_of_a_fixed_plant(profile)
     if simulated and model is None:
-        from controllerd.protocols.self_calibration import calibrate_simulated
+        from controllerd.protocols.wearer_cache import simulated_model
 
-        model = calibrate_simulated(profile)
+        model = simulated_model(profile)
     rig = rig_of(profile, model)
     if play is None:
         return assemble(profile, make_drivers(profile, rig, simulated), model, simulated)

@@ -8,7 +8,7 @@ import pytest
 
 import controllerd
 from controllerd.cli.replay import LAST_BITS
-from controllerd.protocols import self_calibration
+from controllerd.protocols import wearer_cache
 from controllerd.protocols.plan import load_protocol
 from released.comparers import changed_shape, changed_values, checksum, gone
 from released.releases import for_each
@@ -56,7 +56,7 @@ def test_a_protocol_loads_and_plans_the_same_trials(release, name, monkeypatch):
     def stored_model(profile):
         return controllerd.load_model(release.model(profile.name))
 
-    monkeypatch.setattr(self_calibration, "calibrate_simulated", stored_model)  # saves seconds
+    monkeypatch.setattr(wearer_cache, "simulated_model", stored_model)  # saves seconds
     (rig,) = [rig for rig, noted in release.surface["live"].items() if name in noted["protocols"]]
     plan = cli_json("protocol", path, "--check", "--sim", release.profile(rig), "--seed", 0)
     assert changed_values(release.surface["live"][rig]["protocols"][name], plan) == []
