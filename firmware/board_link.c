@@ -20,7 +20,8 @@
 
 /* Queue bytes for the host. If there is no room, drop them: never wait. */
 void board_link_transmit(const uint8_t *bytes, size_t count);
-/* Drive the outputs. When `enabled` is 0 every value is 0, and the power stage should go off. */
+/* Drive the outputs. When `enabled` is 0 every value is 0, and the power stage must go off:
+ * an output with an offset is not at rest at 0. */
 void board_link_apply(const int16_t *outputs, uint8_t count, int enabled);
 
 #define BOARD_LINK_VERSION 1

@@ -57,13 +57,20 @@ class NeedsEmg(Constant):
 
 
 class Harness:
-    def __init__(self, stand: Stand) -> None:
+    def __init__(
+        self,
+        stand: Stand,
+        section: dict[str, Any] | None = None,
+        commands: dict[str, float] | None = None,
+    ) -> None:
+        """With the stand's own section and commands, unless others are given."""
+        section, commands = section or stand.section, commands or stand.commands
         muscles = [name.removeprefix("emg.") for name in stand.readings if name.startswith("emg.")]
-        section = validated(DeviceSection, stand.section | {"acknowledge_no_timeout": True})
-        self.driver = make_driver(section, Rig(1000, tuple(muscles)), "the device")
+        device = validated(DeviceSection, section | {"acknowledge_no_timeout": True})
+        self.driver = make_driver(device, Rig(1000, tuple(muscles)), "the device")
         rest = RestOfRig(emg=not muscles, motor=not self.driver.outputs)
         outputs = [*self.driver.outputs, *rest.outputs]
-        command = [stand.commands.get(channel.name, 0.0) for channel in outputs]
+        command = [commands.get(channel.name, 0.0) for channel in outputs]
         profile = {
             "name": "conformance",
             "emg": {"muscles": muscles or ["spare"], "max_age_ms": MAX_AGE_MS},

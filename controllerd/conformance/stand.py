@@ -19,7 +19,7 @@ class Stand(ABC):
 
     @abstractmethod
     def plug_in(self) -> None:
-        """Also ends silence and corruption."""
+        """Also ends silence, deafness and corruption."""
 
     @abstractmethod
     def fall_silent(self) -> None:
@@ -32,3 +32,18 @@ class Stand(ABC):
     def applied(self) -> dict[str, float]:
         """What the device is applying for each output, in SI units; 0 when it is off."""
         return {}
+
+    def powered(self, output: str) -> bool | None:
+        """Whether the number last sent to this output acts: not so while a drive is disabled.
+
+        The test of an offset output needs to know, and is skipped if this gives None.
+        """
+        return None
+
+    def deafen(self) -> None:
+        """Keep running, but lose all that the driver sends, until `plug_in`.
+
+        Define this only if another process cannot reach the stand. It then takes the place of
+        SIGKILL: the driver is closed while the device cannot hear it.
+        """
+        raise NotImplementedError

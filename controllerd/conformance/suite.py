@@ -1,19 +1,24 @@
 """Subclass one of these in a test file, and give it a fixture named `stand`."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 import pytest
 
+from controllerd.conformance.crash import crash
 from controllerd.conformance.harness import PATIENCE_S, Harness
 from controllerd.conformance.stand import Stand
-from controllerd.hal import DeviceError, Failure, clock
+from controllerd.hal import BadInput, DeviceError, Failure, clock
+from controllerd.hal.units import to_si
 
 LOST = {("fault", "device_lost"), ("fault", "sensor_stale"), ("degraded", "emg_stale")}
 DAMAGED = LOST | {("fault", "sensor_non_finite"), ("degraded", "emg_non_finite")}
 DAMAGED |= {("degraded", "emg_rate")}  # frames that are thrown away thin the EMG
+OFF_SHARE = 0.005
+"""Of a command. Zero may fall between two of a device's counts."""
 
 
 def condition(rig: Harness) -> tuple[str, str | None]:
@@ -28,6 +33,34 @@ def assert_readings(rig: Harness, stand: Stand) -> None:
         assert len(values), f"{name} has no samples"
         taken = values[np.isfinite(values)]
         np.testing.assert_allclose(taken, stand.readings[name], 0.02, 1e-12, err_msg=name)
+
+
+def follows(stand: Stand) -> bool:
+    return bool(stand.applied() == pytest.approx(stand.commands, rel=0.02))
+
+
+def is_off(stand: Stand) -> bool:
+    applied = stand.applied().items()
+    return all(abs(value) <= OFF_SHARE * abs(stand.commands.get(n, 0)) for n, value in applied)
+
+
+def goes_off_untended(stand: Stand, off: Callable[[Stand], bool] = is_off) -> None:
+    deadline = clock() + PATIENCE_S
+    while not off(stand):
+        assert clock() < deadline, f"the outputs stayed on: {stand.applied()}"
+        time.sleep(0.01)
+
+
+def with_zeros(settings: Any, zeros: dict[str, float]) -> Any:
+    """A copy of a section, in which these channels' zeros have moved by so many SI units."""
+    if isinstance(settings, list):
+        return [with_zeros(entry, zeros) for entry in settings]
+    if not isinstance(settings, dict):
+        return settings
+    unit = to_si(settings["unit"]) if isinstance(settings.get("unit"), str) else None
+    if unit and settings.get("channel") in zeros:
+        return settings | {"zero": settings.get("zero", 0) + zeros[settings["channel"]] / unit[1]}
+    return {key: with_zeros(value, zeros) for key, value in settings.items()}
 
 
 class SensorConformance:
@@ -75,7 +108,7 @@ class SensorConformance:
         rig.during(rig.commands.handle({"command": "reset"}))
         rig.until(lambda: all(new > old for new, old in zip(rig.counts, counts, strict=True)))
         assert rig.supervisor.cause is None
-        assert not any(stand.applied().values()), "reconnecting must not turn outputs on"
+        assert is_off(stand), "reconnecting must not turn outputs on"
         rig.enable()
         rig.run(100)
         assert condition(rig) == ("active", None), rig.supervisor.cause
@@ -88,28 +121,34 @@ class SensorConformance:
         assert_readings(rig, stand)
         assert condition(rig) in DAMAGED | {("active", None)}, rig.supervisor.cause
 
+    def test_a_restart_after_sigkill_connects_with_the_outputs_off(self, stand: Stand) -> None:
+        """First, a device that was said to stop by itself must do so, with no driver alive."""
+        if crash(stand, lambda: follows(stand)):
+            goes_off_untended(stand)
+        rig = Harness(stand)
+        with closing(rig.controller.devices):
+            rig.controller.devices.connect()
+            rig.until(lambda: is_off(stand) and all(rig.counts))
+            rig.enable()
+            rig.until(lambda: follows(stand))
+            assert condition(rig) == ("active", None), rig.supervisor.cause
+            assert_readings(rig, stand)
+
 
 class ActuatorConformance(SensorConformance):
     @staticmethod
     def _follows(rig: Harness, stand: Stand) -> None:
         assert stand.commands.keys() == {channel.name for channel in rig.driver.outputs}
-        rig.until(lambda: stand.applied() == pytest.approx(stand.commands, rel=0.02))
-
-    @staticmethod
-    def _goes_off_untended(stand: Stand) -> None:
-        deadline = clock() + PATIENCE_S
-        while any(stand.applied().values()):
-            assert clock() < deadline, "the outputs stayed on"
-            time.sleep(0.01)
+        rig.until(lambda: follows(stand))
 
     def test_starts_off_follows_commands_and_stops(self, rig: Harness, stand: Stand) -> None:
         rig.controller.devices.connect()
         rig.run(100)
-        assert stand.applied() == dict.fromkeys(stand.commands, 0.0)
+        assert stand.applied().keys() == stand.commands.keys() and is_off(stand)
         rig.enable()
         self._follows(rig, stand)
         rig.during(rig.commands.stop())
-        rig.until(lambda: not any(stand.applied().values()))
+        rig.until(lambda: is_off(stand))
         assert rig.controller.devices.alarm is None
         rig.during(rig.commands.handle({"command": "reset"}))
         rig.enable()
@@ -119,7 +158,34 @@ class ActuatorConformance(SensorConformance):
         rig.start()
         self._follows(rig, stand)
         rig.driver.close()
-        self._goes_off_untended(stand)
+        goes_off_untended(stand)
+
+    def test_off_is_zero_in_real_units(self, stand: Stand) -> None:
+        """Each output is given a `zero`, so that the device's own zero is far from off."""
+        halves = {name: command / 2 for name, command in stand.commands.items()}
+        section = with_zeros(stand.section, halves)
+        if section == stand.section or None in map(stand.powered, halves):
+            pytest.skip("this needs outputs that take a `zero`, and a stand with `powered`")
+
+        def rests(stand: Stand) -> bool:
+            return all(
+                not stand.powered(name) or value == pytest.approx(halves[name], rel=0.04)
+                for name, value in stand.applied().items()
+            )
+
+        try:
+            rig = Harness(stand, section, halves)
+        except BadInput:
+            return  # to refuse an offset is safe too
+        with closing(rig.controller.devices):
+            rig.controller.devices.connect()
+            rig.run(50)
+            rig.until(lambda: rests(stand))
+            rig.enable()
+            self._follows(rig, stand)
+            rig.during(rig.commands.stop())
+            rig.until(lambda: rests(stand))
+        goes_off_untended(stand, rests)
 
     def test_stops_by_itself_if_it_says_so_and_never_restarts(
         self, rig: Harness, stand: Stand
@@ -127,15 +193,15 @@ class ActuatorConformance(SensorConformance):
         rig.start()
         self._follows(rig, stand)
         if rig.driver.stops_by_itself:
-            self._goes_off_untended(stand)
+            goes_off_untended(stand)
         else:
             time.sleep(1.5)
-        was_off = not any(stand.applied().values())
+        was_off = is_off(stand)
         rig.run(200)
         if was_off:
-            assert not any(stand.applied().values()), "it came back on by itself"
+            assert is_off(stand), "it came back on by itself"
             assert rig.supervisor.state == "fault", "it went off, and the rig was not told"
         elif rig.supervisor.state == "fault":
-            rig.until(lambda: not any(stand.applied().values()))
+            rig.until(lambda: is_off(stand))
         else:
             self._follows(rig, stand)

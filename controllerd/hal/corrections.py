@@ -79,7 +79,6 @@ class Corrected(Driver):
         _check(corrections, driver)
         self.raw = driver
         self.outputs = driver.outputs
-        self.stops_by_itself = driver.stops_by_itself
         signs = [corrections.get(c.name, Correction()).sign for c in driver.outputs]
         self._signs = np.array(signs, float)
         self.homes_rad = {
@@ -100,6 +99,10 @@ class Corrected(Driver):
     def __getattr__(self, name: str) -> Any:
         """Whatever else the driver has, such as the simulator's `world`."""
         return getattr(self.__dict__.get("raw"), name)
+
+    @property
+    def stops_by_itself(self) -> bool:  # type: ignore[override]
+        return self.raw.stops_by_itself
 
     @property
     def phase_error_s(self) -> float:  # type: ignore[override]

@@ -7,11 +7,13 @@ from typing import Any, ClassVar
 
 from controllerd import settings
 from controllerd.compiled import Array
-from controllerd.errors import Failure
+from controllerd.errors import BadInput, Failure
 from controllerd.hal.cue import Cue
 from controllerd.hal.rig import Rig
 from controllerd.hal.stream import Stream
 from controllerd.hal.units import Channel
+
+ACKNOWLEDGE = "fit an independent stop, then add acknowledge_no_timeout = true"
 
 
 class DeviceError(Failure):
@@ -31,7 +33,12 @@ class Driver:
     streams: Sequence[Stream] = ()
     outputs: Sequence[Channel] = ()
     stops_by_itself = False
-    """Whether the device turns its outputs off when commands stop arriving."""
+    """Whether the device turns its outputs off when commands stop arriving.
+
+    If only the device can say, claim it, and call `found_no_timeout` from `open` where it does not.
+    """
+    timeout_required = False
+    """Set before `open` if motors may come on, and the profile acknowledges no independent stop."""
     phase_error_s = 0.0
     """For a device with a cycle of its own: how late the tick is in it. The loop follows."""
     finished = False
@@ -57,6 +64,12 @@ class Driver:
 
     def close(self) -> None:
         """Turn outputs off and disconnect. May block. Must be safe on a lost device."""
+
+    def found_no_timeout(self, problem: str) -> None:
+        """Withdraw the claim to stop by itself. Raises, unless the profile has accepted that."""
+        if self.timeout_required:
+            raise BadInput(f"{problem}; {ACKNOWLEDGE}")
+        self.stops_by_itself = False
 
 
 def library(module: str, package: str, extra: str) -> Any:

@@ -13,6 +13,11 @@ from controllerd.hal.timebase import SampleClock
 from controllerd.hal.units import Channel, to_si
 from controllerd.settings import Positive, Settings
 
+_SPANS: dict[str, tuple[float, float]] = {"?": (0, 1), "f": (-3.4e38, 3.4e38), "d": (-1e308, 1e308)}
+for _form, _bits in {"b": 8, "h": 16, "i": 32, "q": 64}.items():
+    _SPANS[_form] = (-(2 ** (_bits - 1)), 2 ** (_bits - 1) - 1)
+    _SPANS[_form.upper()] = (0, 2**_bits - 1)
+
 
 class Scaled(Settings):
     """One channel: value = sign · scale · raw − zero, all in `unit`."""
@@ -42,12 +47,21 @@ class Scaling:
         self.channels = [Channel(c.channel, si) for c, (si, _) in zip(channels, units, strict=True)]
         self._gain = factors * [channel.sign * channel.scale for channel in channels]
         self._zero = factors * [channel.zero for channel in channels]
+        self.off: Array = self.to_raw(np.zeros(len(channels)))
+        """For outputs: the raw values that mean zero in real units."""
 
     def to_si(self, raw: ArrayLike) -> Array:
         return self._gain * raw - self._zero
 
     def to_raw(self, values: ArrayLike) -> Array:
         return (self._zero + values) / self._gain
+
+
+def saturated(raw: float, form: str) -> float:
+    """The nearest number that this `struct` format holds. A command must never wrap."""
+    low, high = _SPANS[form]
+    raw = min(max(raw, low), high)
+    return raw if form in "fd" else round(raw)
 
 
 class Feed:

@@ -14,6 +14,7 @@ from controllerd.config.profile import DeviceSection
 from controllerd.errors import MISHAPS, BadInput, Failure, in_section, listed
 from controllerd.hal import Channel, Cue, DeviceError, Driver, Rig, Stream
 from controllerd.hal.corrections import Corrected
+from controllerd.hal.driver import ACKNOWLEDGE
 from controllerd.loop.sensors import WITH_EMG
 from controllerd.safety.state_machine import Alarm
 from controllerd.settings import validated
@@ -67,13 +68,10 @@ def make_driver(section: DeviceSection, rig: Rig, place: str, driven: bool = Tru
     with in_section(place):
         kind = plugins.load("driver", section.driver)
         driver: Driver = kind(validated(kind.Settings, section.settings, place), rig)
+        required = driver.timeout_required = driven and not section.acknowledge_no_timeout
         driver = _corrected(driver, section, rig)
-        will_stop = driver.stops_by_itself or section.acknowledge_no_timeout
-        if driven and driver.outputs and not will_stop:
-            raise BadInput(
-                "this device keeps its last command if the daemon dies; fit an independent "
-                "stop, then add acknowledge_no_timeout = true"
-            )
+        if required and driver.outputs and not driver.stops_by_itself:
+            raise BadInput(f"this device keeps its last command if the daemon dies; {ACKNOWLEDGE}")
     return driver
 
 

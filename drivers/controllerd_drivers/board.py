@@ -6,12 +6,11 @@ from contextlib import suppress
 import numpy as np
 from pydantic import Field
 
-from controllerd.hal import Array, BadInput, DeviceError, Driver, Feed, Rig, Scaled, Scaling, clock
+from controllerd.hal import Array, DeviceError, Driver, Feed, Rig, Scaled, Scaling, clock
 from controllerd_drivers import board_link as link
 from controllerd_drivers.ports import PortSettings
 
 HELLO_EVERY_S = 0.1
-BITS_A_BYTE = 10
 USABLE_SHARE = 0.9
 
 
@@ -34,9 +33,8 @@ class Board(Driver):
         self._scaling = Scaling(settings.outputs)
         self.streams, self.outputs = [self._feed.stream], self._scaling.channels
         commands = rig.rate_hz * (link.OVERHEAD + 2 * len(self.outputs)) * bool(self.outputs)
-        needed = max(commands, settings.rate_hz * 2 * len(settings.inputs)) * BITS_A_BYTE
-        if settings.serial and needed > USABLE_SHARE * settings.serial.baud:
-            raise BadInput(f"this traffic needs over {needed / USABLE_SHARE:.0f} baud; raise baud")
+        needed = max(commands, settings.rate_hz * 2 * len(settings.inputs))
+        settings.check_traffic(needed / USABLE_SHARE, "raise baud")
 
     def open(self) -> None:
         self._port.open()

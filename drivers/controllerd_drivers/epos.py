@@ -7,11 +7,18 @@ from typing import Literal
 from pydantic import Field
 
 from controllerd.hal import Array, DeviceError, Driver, Feed, Rig, Scaled, Scaling, Worker, clock
+from controllerd.hal.scaling import saturated
 from controllerd_drivers import cia402
 from controllerd_drivers.epos_frames import Dictionary, Protocol
 from controllerd_drivers.ports import PortSettings
 
-OBJECTS = {"position": (0x6064, "i"), "velocity": (0x606C, "i"), "current": (0x6078, "h")}
+# Index, subindex and format.
+EPOS2_OBJECTS = {
+    "position": (0x6064, 0, "i"),
+    "velocity": (0x606C, 0, "i"),
+    "current": (0x6078, 0, "h"),
+}
+EPOS4_OBJECTS = EPOS2_OBJECTS | {"current": (0x30D1, 2, "i")}
 
 
 class Reading(Scaled):
@@ -38,8 +45,11 @@ class Epos(Driver):
         )
         self._mode = settings.mode_of_operation or (9 if settings.protocol == "epos4" else -2)
         self._set_point = 0x206B if self._mode == -2 else 0x60FF
+        objects = EPOS4_OBJECTS if settings.protocol == "epos4" else EPOS2_OBJECTS
+        self._objects = [objects[reading.source] for reading in settings.inputs]
         self._feed = Feed("motor", settings.inputs, settings.rate_hz)
         self._scaling = Scaling([settings.output])
+        self._off_rpm = float(self._scaling.off[0])
         self.streams, self.outputs = [self._feed.stream], self._scaling.channels
         self._worker: Worker | None = None
 
@@ -51,7 +61,7 @@ class Epos(Driver):
             self._drive.write(cia402.CONTROLWORD, cia402.DISABLE_VOLTAGE)
         self._drive.write(cia402.MODE_OF_OPERATION, self._mode)
         self._power, self._controlword = cia402.Power("the EPOS"), cia402.DISABLE_VOLTAGE
-        self._wish = (0.0, False, clock())
+        self._wish = (self._off_rpm, False, clock())
         self._worker = Worker("the EPOS link", self._poll)
 
     def read(self, now: float) -> None:
@@ -70,16 +80,18 @@ class Epos(Driver):
         self._port.close()
 
     def _turn_off(self) -> None:
-        self._drive.write(self._set_point, 0)
+        self._set_speed(self._off_rpm)
         self._drive.write(cia402.CONTROLWORD, cia402.DISABLE_VOLTAGE)
+
+    def _set_speed(self, rpm: float) -> None:
+        self._drive.write(self._set_point, int(saturated(rpm, "i")))
 
     def _poll(self) -> None:
         began = clock()
         try:
             self._command()
             asked = clock()
-            objects = (OBJECTS[reading.source] for reading in self._settings.inputs)
-            self._feed.push_at([[self._drive.read(i, form=form) for i, form in objects]], asked)
+            self._feed.push_at([[self._drive.read(*entry) for entry in self._objects]], asked)
         except Exception:
             with suppress(Exception):  # the drive may still hear, and nothing else will stop it
                 self._turn_off()
@@ -93,7 +105,7 @@ class Epos(Driver):
         if enabled and clock() - given > self._settings.timeout_ms / 1000:
             raise DeviceError("commands stopped coming, so the EPOS was turned off")
         controlword = self._power.controlword(status, enabled, clock())
-        self._drive.write(self._set_point, round(rpm) if self._power.running else 0)
+        self._set_speed(rpm if self._power.running else self._off_rpm)
         if controlword != self._controlword:
             self._drive.write(cia402.CONTROLWORD, controlword)
             self._controlword = controlword

@@ -1,18 +1,31 @@
 """Any numeric LSL stream: EMG from a bridge, a force plate, motion capture."""
 
+import math
 from typing import Any, Self
 
-import pylsl
 from pydantic import Field, model_validator
 
 from controllerd import hal
-from controllerd.hal import DeviceError, Driver, Feed, Rig, Scaled, clock, explained, suggest
+from controllerd.hal import (
+    DeviceError,
+    Driver,
+    Feed,
+    Rig,
+    Scaled,
+    clock,
+    explained,
+    listed,
+    suggest,
+)
+from controllerd.hal.liblsl import pylsl
 from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.hal.units import to_si
 
 BACKLOG_S = 1
-SEARCH_S = 0.3
-"""How long to go on listening for a second stream that also fits."""
+IRREGULAR_RATE_HZ = 100
+"""What liblsl takes a stream with no nominal rate to have, when it sizes a buffer."""
+SEARCH_S = 1.0
+"""How long to listen for a second stream that fits. liblsl asks this machine's only after 0.5 s."""
 CLOCK_RETRY_S = 2.0
 """When too few clock probes are answered in time, liblsl tries again this much later."""
 
@@ -51,10 +64,13 @@ class LslInlet(Driver):
 
     def open(self) -> None:
         configure_lsl("machine")  # unless the profile has chosen already
-        wait = self._settings.wait_s
+        wait, found = self._settings.wait_s, self._find()
+        backlog_s = BACKLOG_S
+        if not found.nominal_srate():
+            backlog_s = math.ceil(BACKLOG_S * self._settings.rate_hz / IRREGULAR_RATE_HZ)
         inlet = pylsl.StreamInlet(
-            self._find(),
-            BACKLOG_S,
+            found,
+            backlog_s,
             recover=False,
             processing_flags=pylsl.proc_clocksync,
             as_numpy=True,
@@ -92,8 +108,12 @@ class LslInlet(Driver):
                 f"no LSL stream has {query}; start it and, if it is on another machine, "
                 'set lsl.scope = "lab"'
             )
-        if len(pylsl.resolve_bypred(query, 2, SEARCH_S)) > 1:
-            raise DeviceError(f"several LSL streams have {query}; pick one by source_id")
+        streams = {s.uid(): s for s in found + pylsl.resolve_bypred(query, 2, SEARCH_S)}
+        if len(streams) > 1:
+            sources = sorted(f"{s.source_id()!r} on {s.hostname()}" for s in streams.values())
+            raise DeviceError(
+                f"several LSL streams have {query}; pick one by source_id: {listed(sources)}"
+            )
         return found[0]
 
     def _check(self, info: Any) -> list[int]:
@@ -103,21 +123,43 @@ class LslInlet(Driver):
         rate = info.nominal_srate()
         if rate and abs(rate / self._settings.rate_hz - 1) > 1e-3:
             raise DeviceError(f"the LSL stream runs at {rate:g} Hz; set rate_hz to that")
-        count = info.channel_count()
-        labels, units = info.get_channel_labels() or [], info.get_channel_units() or []
+        count, described = info.channel_count(), _described(info)
+        labels = [label for label, _ in described]
         columns = []
         for wanted in self._settings.inputs:
             source = wanted.channel if wanted.source is None else wanted.source
-            if source not in (*labels, *range(1, count + 1)):
-                advice = (
-                    suggest(str(source), filter(None, labels))
-                    if any(labels)
-                    else f"use 1 to {count}"
-                )
-                raise DeviceError(f"the LSL stream has no channel {source!r}; {advice}")
-            column = source - 1 if isinstance(source, int) else labels.index(source)
-            declared = to_si(units[column] or "") if column < len(units) else None
+            column = _column(source, labels, count)
+            unit = described[column][1] if column < len(described) else ""
+            declared = to_si(unit)
             if declared and wanted.scale == 1 and declared != to_si(wanted.unit):
-                raise DeviceError(f"{source!r} is in {units[column]!r}; give that as its unit")
+                raise DeviceError(f"{source!r} is in {unit!r}; give that as its unit")
             columns.append(column)
         return columns
+
+
+def _described(info: Any) -> list[tuple[str, str]]:
+    """Each channel's label and unit. pylsl's own readers print to stdout if any is missing."""
+    described, channel = [], info.desc().child("channels").child("channel")
+    while not channel.empty():
+        described.append((channel.child_value("label"), channel.child_value("unit")))
+        channel = channel.next_sibling("channel")
+    return described
+
+
+def _column(source: str | int, labels: list[str], count: int) -> int:
+    by_number = f"give a number from 1 to {count} as its source"
+    if isinstance(source, int):
+        if not 1 <= source <= count:
+            raise DeviceError(f"the LSL stream has no channel {source}; {by_number}")
+        return source - 1
+    if source not in labels:
+        advice = suggest(source, filter(None, labels)) if any(labels) else by_number
+        raise DeviceError(f"the LSL stream has no channel {source!r}; {advice}")
+    if labels.count(source) > 1:
+        raise DeviceError(f"the LSL stream has several channels {source!r}; {by_number}")
+    if len(labels) != count:
+        raise DeviceError(
+            f"the LSL stream has {count} channels and describes {len(labels)}, "
+            f"so {source!r} could be any; {by_number}"
+        )
+    return labels.index(source)

@@ -12,6 +12,8 @@ from controllerd_drivers.ati_calibration import AXES, Axis
 
 START, STOP = (struct.pack(">HHI", 0x1234, command, 0) for command in (2, 0))
 RECORD = struct.Struct(">3I6i")
+HARMLESS = (0, 0x0001_0000, 0x8001_0000)
+"""Statuses. Bit 16 only says that a user's threshold was passed, and bit 31 that any bit is set."""
 MAX_RECORDS_A_TICK = 64
 REQUESTS, REQUEST_S = 5, 0.2
 
@@ -65,7 +67,7 @@ class NetFT(Driver):
                 if len(packet) != RECORD.size:
                     continue
                 sequence, _, status, *counts = RECORD.unpack(packet)
-                if status:
+                if status not in HARMLESS:
                     raise DeviceError(f"the Net F/T has status {status:#010x}; see its web page")
                 step = 1 if self._last is None else (sequence - self._last) & 0xFFFFFFFF
                 if 0 < step < 2**31:  # else a repeat, or a straggler

@@ -4,10 +4,10 @@ Every DAQmx call can block, so each of the three has a thread. An output keeps i
 if the host dies.
 """
 
-import secrets
+import re
 import threading
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from controllerd.hal import (
     library,
     streams_of,
 )
+from controllerd.hal.claim import Claim
 from controllerd.hal.worker import within
 from controllerd_drivers.nidaq_wiring import AnalogInputs, Wiring
 
@@ -32,6 +33,7 @@ OPEN_S, CLOSE_S = 20.0, 2.0
 POLL_S = 0.0005
 BUFFER_S = 2
 OUTPUT_RANGE_V = 10.0
+RESERVED = -50103
 
 
 class NiDaq(Driver):
@@ -49,6 +51,7 @@ class NiDaq(Driver):
         self.streams = streams_of(*self._analog.feeds, self._counters)
         self.outputs = self._scaling.channels
         self._tasks: list[Any] = []
+        self._claims: list[Claim] = []
         self._workers: list[Worker] = []
         self._channel: Any = None
         self._writer: Any = None
@@ -90,10 +93,19 @@ class NiDaq(Driver):
             within(CLOSE_S, release)
         if self._channel:
             self._channel.close()
+        while self._claims:
+            self._claims.pop().close()
 
-    def _explained(self) -> AbstractContextManager[None]:
-        mend = "check that NI-DAQmx is installed, and that `nilsdev` lists the card"
-        return explained(f"NI {self._wiring.device}", mend, self._ni.errors.Error, TimeoutError)
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (self._ni.errors.Error, TimeoutError) as error:
+            mend = "check that NI-DAQmx is installed, and that `nilsdev` lists the card"
+            if getattr(error, "error_code", None) == RESERVED:
+                mend = "end the program that uses the card or, if none does, restart NI's server"
+            with explained(f"NI {self._wiring.device}", mend, type(error)):
+                raise
 
     def _create_tasks(self) -> list[tuple[Callable[[], None], float]]:
         """Returns each thread's step, and the pause between steps."""
@@ -111,14 +123,24 @@ class NiDaq(Driver):
             jobs.append((self._read_inputs, POLL_S))
         return jobs
 
-    def _task(self) -> Any:
-        name = f"controllerd-{secrets.token_hex(4)}"
-        options = self._ni.GrpcSessionOptions(self._channel, name) if self._channel else None
-        self._tasks.append(self._ni.Task(name, grpc_options=options))
-        return self._tasks[-1]
+    def _task(self, part: str) -> Any:
+        """For this part of the card."""
+        task = self._server_task(part) if self._channel else self._ni.Task()
+        self._tasks.append(task)
+        return task
+
+    def _server_task(self, part: str) -> Any:
+        """NI's server keeps a dead client's task, and only one who knows its name can clear it."""
+        wiring = self._wiring
+        name = re.sub(r"\W", "-", f"controllerd-{wiring.device}-{part}".lower())
+        refusal = f"another controllerd uses {wiring.device}/{part}; end that program first"
+        self._claims.append(Claim(f"nidaq-{wiring.grpc}-{name}", refusal))
+        options = self._ni.GrpcSessionOptions(self._channel, name)
+        self._ni.Task(name, grpc_options=options).close()  # attaches to one that was left
+        return self._ni.Task(name, grpc_options=options)
 
     def _create_inputs(self) -> None:
-        wiring, constants, task = self._wiring, self._ni.constants, self._task()
+        wiring, constants, task = self._wiring, self._ni.constants, self._task("ai")
         for terminal in self._analog.terminals:
             channel = task.ai_channels.add_ai_voltage_chan(
                 f"{wiring.device}/{terminal}",
@@ -150,7 +172,7 @@ class NiDaq(Driver):
             self._analog.push(volts.T, arrived)
 
     def _create_counter(self, counter: str, pulses_per_turn: int) -> Any:
-        task = self._task()
+        task = self._task(counter)
         task.ci_channels.add_ci_ang_encoder_chan(
             f"{self._wiring.device}/{counter}",
             units=self._ni.constants.AngleUnits.RADIANS,
@@ -166,7 +188,7 @@ class NiDaq(Driver):
         )
 
     def _create_outputs(self) -> None:
-        task = self._task()
+        task = self._task(min(output.source for output in self._wiring.outputs))
         for output in self._wiring.outputs:
             task.ao_channels.add_ao_voltage_chan(f"{self._wiring.device}/{output.source}")
         task.start()

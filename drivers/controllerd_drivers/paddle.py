@@ -8,14 +8,18 @@ from typing import NamedTuple
 from pydantic import Field
 
 from controllerd.hal import Array, DeviceError, Driver, Feed, Rig, Scaled, Scaling, clock, suggest
+from controllerd.hal.scaling import saturated
 from controllerd_drivers.ports import PortSettings
 
 PING, LIST, STREAM, SET = 1, 2, 3, 5  # from the host
 STREAMED, LISTED, RESTARTED = 2, 4, 5  # from the board
 FORMATS = "?BbHhIiQqfd"
 ENTRY = struct.Struct("<50sBBB")
+STREAM_HEADER = "<BI"
 READ_ONLY, WRITE_ONLY = 0, 1
 STREAM_ID = 1
+MAX_STREAMED = 30
+"""Variables. The firmware has room for no more."""
 MAX_MESSAGE = 32_768
 PATIENCE_S = 2.0
 
@@ -51,7 +55,7 @@ class Paddle(Driver):
 
     class Settings(PortSettings):
         rate_hz: float = Field(1000.0, gt=0, description="At which the firmware streams")
-        inputs: list[Variable] = Field(min_length=1, max_length=32)
+        inputs: list[Variable] = Field(min_length=1, max_length=MAX_STREAMED)
         outputs: list[Variable] = Field([], max_length=8)
         delay_ms: float = Field(0.0, ge=0)
 
@@ -61,6 +65,9 @@ class Paddle(Driver):
         self._scaling = Scaling(settings.outputs)
         self.streams, self.outputs = [self._feed.stream], self._scaling.channels
         self._targets: list[Listed] = []
+        self._command_rate_hz = rig.rate_hz
+        # Only the firmware knows the variables' sizes, and none is under a byte.
+        self._check_traffic("B" * len(settings.inputs), "B" * len(settings.outputs))
 
     def open(self) -> None:
         self._port.open()
@@ -70,8 +77,10 @@ class Paddle(Driver):
         variables = self._list_variables()
         inputs = [_find(variables, v.source, WRITE_ONLY) for v in self._settings.inputs]
         self._targets = [_find(variables, v.source, READ_ONLY) for v in self._settings.outputs]
-        self._packet = struct.Struct("<BI" + "".join(variable.form for variable in inputs))
         self._send_zeros()
+        forms = "".join(variable.form for variable in inputs)
+        self._check_traffic(forms, "".join(target.form for target in self._targets))
+        self._packet = struct.Struct(STREAM_HEADER + forms)
         numbers = [variable.number for variable in inputs]
         self._port.write(encode(STREAM, bytes([len(numbers), STREAM_ID, *numbers])))
 
@@ -102,13 +111,20 @@ class Paddle(Driver):
             self._port.write(encode(STREAM, bytes([0, STREAM_ID])))
         self._port.close()
 
+    def _check_traffic(self, input_forms: str, output_forms: str) -> None:
+        settings = self._settings
+        streamed = settings.rate_hz * _bytes_on_the_line(STREAM_HEADER + input_forms)
+        settings.check_traffic(streamed, "read fewer inputs, or make the firmware stream slower")
+        commands = sum(_bytes_on_the_line(f"<B{form}") for form in output_forms)
+        settings.check_traffic(self._command_rate_hz * commands, "write fewer outputs")
+
     def _send_zeros(self) -> None:
-        self._send([0.0] * len(self._targets))
+        self._send(self._scaling.off.tolist())
 
     def _send(self, values: list[float]) -> None:
         messages = b""
-        for target, value in zip(self._targets, values, strict=True):
-            number = value if target.form in "fd" else round(value)
+        for target, value in zip(self._targets, values, strict=False):  # no targets until open
+            number = saturated(value, target.form)
             messages += encode(SET, struct.pack(f"<B{target.form}", target.number, number))
         self._port.write(messages)
 
@@ -133,6 +149,10 @@ class Paddle(Driver):
                         if form < len(FORMATS)
                     }
         raise DeviceError("the paddle does not list its variables; check its power and baud rate")
+
+
+def _bytes_on_the_line(payload_form: str) -> int:
+    return len(encode(SET, bytes(struct.calcsize(payload_form))))
 
 
 def _find(variables: dict[str, Listed], name: str, unusable: int) -> Listed:

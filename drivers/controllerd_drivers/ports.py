@@ -11,9 +11,11 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from controllerd import hal
-from controllerd.hal import DeviceError, Worker, explained, library
+from controllerd.hal import BadInput, DeviceError, Worker, explained, library
+from controllerd_drivers import ftdi
 
 MAX_READ = 4096
+BITS_A_BYTE = 10
 POSIX = os.name == "posix"
 
 
@@ -46,6 +48,17 @@ class UsbSettings(hal.Settings):
     out_endpoint: int = Field(0x02, ge=0x01, le=0x0F)
     ftdi_baud: int | None = Field(None, ge=300, le=3_000_000, description="If it is an FTDI chip")
 
+    @model_validator(mode="after")
+    def _chip_can_make_the_baud(self) -> Self:
+        if self.ftdi_baud:
+            nearest = ftdi.nearest_baud(self.ftdi_baud)
+            if abs(nearest / self.ftdi_baud - 1) > ftdi.MAX_BAUD_ERROR:
+                raise ValueError(
+                    f"the nearest that an FTDI chip comes to {self.ftdi_baud} baud is "
+                    f"{nearest:.0f}; choose another rate, on the device too"
+                )
+        return self
+
 
 class PortSettings(hal.Settings):
     serial: SerialSettings | None = None
@@ -56,6 +69,13 @@ class PortSettings(hal.Settings):
         if (self.serial is None) == (self.usb is None):
             raise ValueError("give either serial = {port, baud} or usb = {vendor_id, product_id}")
         return self
+
+    def check_traffic(self, bytes_a_second: float, mend: str) -> None:
+        """Refuse more, in one direction, than a serial line carries."""
+        baud = self.serial.baud if self.serial else self.usb and self.usb.ftdi_baud
+        needed = BITS_A_BYTE * bytes_a_second
+        if baud and needed > baud:
+            raise BadInput(f"this traffic needs over {needed:.0f} baud; {mend}")
 
     def make_port(self) -> Port:
         if self.usb:
@@ -109,7 +129,6 @@ class UsbPort(Port):
 
     TIMEOUT_MS = 100
     MAX_WAITING = 1000
-    FTDI_STATUS_BYTES = 2
 
     def __init__(self, settings: UsbSettings) -> None:
         self._settings, self._usb = settings, library("usb", "pyusb", "usb")
@@ -136,7 +155,7 @@ class UsbPort(Port):
                 raise DeviceError(f"{self._name} has the endpoints {found}; name those")
             self._packet = sizes[settings.in_endpoint]
             if settings.ftdi_baud:
-                self._set_up_ftdi(settings.ftdi_baud)
+                ftdi.set_up(device, settings.interface, settings.ftdi_baud)
         self._received: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._to_send: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._workers = [Worker(self._name, self._receive), Worker(self._name, self._send)]
@@ -166,18 +185,12 @@ class UsbPort(Port):
                     device.write(self._settings.out_endpoint, self._to_send.get(), self.TIMEOUT_MS)
             self._usb.util.dispose_resources(device)
 
-    def _set_up_ftdi(self, baud: int) -> None:
-        reset, set_baud, set_data, set_latency = 0, 3, 4, 9
-        divisor = round(3_000_000 / baud)
-        for request, value in (reset, 0), (set_baud, divisor), (set_data, 8), (set_latency, 1):
-            self._device.ctrl_transfer(0x40, request, value, 0)
-
     def _receive(self) -> None:
         core, endpoint = self._usb.core, self._settings.in_endpoint
         with self._explained(), suppress(core.USBTimeoutError):
             # One packet at a time: a longer transfer would wait for more, or lose it at a time-out.
             data = bytes(self._device.read(endpoint, self._packet, self.TIMEOUT_MS))
-            data = data[self.FTDI_STATUS_BYTES :] if self._settings.ftdi_baud else data
+            data = data[ftdi.STATUS_BYTES :] if self._settings.ftdi_baud else data
             if data and self._received.qsize() < self.MAX_WAITING:
                 self._received.put(data)
 

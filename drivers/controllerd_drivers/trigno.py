@@ -31,7 +31,6 @@ class Trigno(Driver):
 
     def __init__(self, settings: Settings, rig: Rig) -> None:
         self._settings = settings
-        self._columns = [sensor.source - 1 for sensor in settings.inputs]
         self._feed = Feed("emg", settings.inputs, settings.rate_hz, settings.delay_ms)
         self.streams = [self._feed.stream]
         self._opened = ExitStack()
@@ -49,9 +48,10 @@ class Trigno(Driver):
             rate = float(self._ask("MAX SAMPLES EMG?")) / float(self._ask("FRAME INTERVAL?"))
             if abs(rate / settings.rate_hz - 1) > 1e-3:
                 raise DeviceError(f"the Trigno samples at {rate:.3f} Hz; set rate_hz to that")
-            for sensor in settings.inputs:
-                if self._ask(f"SENSOR {sensor.source} PAIRED?") != "YES":
-                    raise DeviceError(f"Trigno slot {sensor.source} has no sensor; pair one")
+            columns = {sensor.source: self._column(sensor.source) for sensor in settings.inputs}
+            if len(set(columns.values())) < len(columns):
+                raise DeviceError("the Trigno puts two sensors in one place; pair them again")
+            self._columns = [columns[sensor.source] for sensor in settings.inputs]
             self._data = self._connect(settings.data_port)
             self._data.setblocking(False)
             self._order("START")
@@ -70,6 +70,18 @@ class Trigno(Driver):
     def close(self) -> None:
         with suppress(OSError):
             self._opened.close()
+
+    def _column(self, slot: int) -> int:
+        """A sensor's place in a row need not be its slot, as some sensors take several places."""
+        if self._ask(f"SENSOR {slot} PAIRED?") != "YES":
+            raise DeviceError(f"Trigno slot {slot} has no sensor; pair one")
+        reply = self._ask(f"SENSOR {slot} STARTINDEX?")
+        if not (reply.isdecimal() and 1 <= int(reply) <= SLOTS):
+            raise DeviceError(
+                f"the Trigno gives {reply[:40]!r} for the place of sensor {slot} in its data; "
+                "switch that sensor on, or update the Control Utility"
+            )
+        return int(reply) - 1
 
     def _connect(self, port: int) -> socket.socket:
         connection = socket.create_connection((self._settings.host, port), PATIENCE_S)

@@ -34,6 +34,7 @@ ACTUATORS = {
 def stand(request, tmp_path, monkeypatch):
     if request.param == "ethercat":
         request.getfixturevalue("network")
+    monkeypatch.setattr(pytest, "skip", pytest.fail)  # no built-in driver is excused from a kind
     make = (SENSORS | ACTUATORS)[request.param]
     with make(tmp_path) if make else CometaBase(monkeypatch) as emulator:
         monkeypatch.setattr(usb.backend.libusb1, "get_backend", lambda: emulator)

@@ -204,4 +204,4 @@ def test_the_example_driver_installs_from_its_own_package_and_conforms(tmp_path)
     result = subprocess.run(
         [sys.executable, "-m", "pytest"], cwd=site, capture_output=True, text=True
     )
-    assert " 5 passed" in result.stdout, result.stdout
+    assert " 6 passed" in result.stdout, result.stdout

@@ -46,7 +46,7 @@ def test_a_bridge_carries_emg_to_a_daemon_and_outlives_its_device():
                 )
                 with LiveDaemon(example("lsl"), changes=changes) as daemon:
                     assert pull(daemon.inlet("emg"), 200)["emg.triceps"] == pytest.approx(
-                        5e-4, rel=0.02
+                        6e-4, rel=0.02
                     )
                     trigno.unplug()
                     wait_for(lambda: daemon.send("status")["emg"].startswith("emg_stale"))

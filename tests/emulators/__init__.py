@@ -33,7 +33,7 @@ class Pace:
 class Emulator(Stand):
     """Calls `step` about once a millisecond while plugged in."""
 
-    silent = corrupting = plugged_in = False
+    silent = corrupting = deaf = plugged_in = False
 
     def __enter__(self):
         self.lock, self._running = threading.RLock(), True
@@ -58,7 +58,8 @@ class Emulator(Stand):
         with self.lock:
             if not self.plugged_in:
                 self.appear()
-            self.plugged_in, self.silent, self.corrupting = True, False, False
+            self.plugged_in = True
+            self.silent = self.corrupting = self.deaf = False
 
     def unplug(self):
         with self.lock:

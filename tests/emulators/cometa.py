@@ -72,11 +72,15 @@ class CometaBase(Emulator):
                 base.pace, base.capturing = Pace(100), self
 
             def StopCapturing(self):
-                base.capturing = None
+                if not base.deaf:
+                    base.capturing = None
 
             Dispose = StopCapturing
 
         return DaqSystem
+
+    def deafen(self):
+        self.deaf = True
 
     def step(self):
         system = self.capturing

@@ -28,13 +28,18 @@ class Epos:
 
     def power_up(self):
         self.drive = Drive()
-        self.objects = {0x6064: 0x9090, 0x606C: 0, 0x6078: -144, 0x6060: 1}  # 0x90 needs stuffing
+        self.objects = {0x6064: 0x9090, 0x606C: 0, 0x6060: 1}  # 0x90 needs stuffing
+        self.objects |= {(0x30D1, 1): -99, (0x30D1, 2): -144} if self.is_4 else {0x6078: -144}
         self.objects[0x60FF if self.is_4 else 0x206B] = 0
         self._restart()
 
+    @property
+    def powered(self):
+        return self.drive.status == ENABLED
+
     def applied(self):
         mode, set_point = (9, 0x60FF) if self.is_4 else (-2, 0x206B)
-        running = self.drive.status == ENABLED and self.objects[0x6060] == mode
+        running = self.powered and self.objects[0x6060] == mode
         return [running * self.objects[set_point] / 50 * math.pi / 30]
 
     def exchange(self, data):
@@ -54,8 +59,12 @@ class Epos:
     def _answer(self, opcode, data):
         index = int.from_bytes(data[1:3] if self.is_4 else data[:2], "little")
         assert data[0 if self.is_4 else 3] == 1, "wrong node"
+        if subindex := data[3 if self.is_4 else 2]:
+            index = (index, subindex)
         value = int.from_bytes(data[4:], "little", signed=True)
         if opcode == (0x60 if self.is_4 else 0x10):
+            if index not in (0x6041, *self.objects):
+                return struct.pack("<Ii", 0x06020000, 0)
             return struct.pack(
                 "<Ii", 0, self.drive.status if index == 0x6041 else self.objects[index]
             )

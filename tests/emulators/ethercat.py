@@ -37,6 +37,7 @@ FIELDS = [
 ]
 SHARED = np.dtype(
     [(name, "i8") for name in FIELDS]
+    + [("powered", "?", 2)]
     + [("target", "f8", 2), ("mode", "i8", 2), ("sync_ns", "i8", 2), ("emg", "f8", (EMG_ROWS, 8))]
 )
 
@@ -110,6 +111,9 @@ class Bus(Stand):
     def applied(self):
         return dict(zip(self.commands, self.shared["target"].tolist(), strict=True))
 
+    def powered(self, output):
+        return bool(self.shared["powered"][list(self.commands).index(output)])
+
 
 def serve(shared, world):
     slaves = [Slave(1, [16, 16], [16, 32], mailbox=True, last=False) for _ in range(2)]
@@ -141,6 +145,7 @@ def serve(shared, world):
             if n == 1 and shared["trip"]:
                 drive.status, shared["trip"] = shared["trip"], 0
             shared["target"][n] = target * NM_A_COUNT[n] * (drive.status == ENABLED)
+            shared["powered"][n] = drive.status == ENABLED
             shared["mode"][n] = slave.objects[0x6060, 0][0]
             shared["sync_ns"][n] = struct.unpack_from("<I", slave.memory, 0x9A0)[0]
             struct.pack_into(

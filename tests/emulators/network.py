@@ -13,13 +13,15 @@ from emulators import Emulator, Pace, example_section
 
 
 class Trigno(Emulator):
-    readings = {"emg.biceps": 1e-4, "emg.triceps": 5e-4}
+    readings = {"emg.biceps": 1e-4, "emg.triceps": 6e-4}
     BURST = 27
 
     def __init__(self):
         self.section = example_section("trigno") | {"command_port": 0, "data_port": 0}
         self.replies = {"FRAME INTERVAL?": "0.0135", "MAX SAMPLES EMG?": "27", "QUIT": "BYE"}
         self.replies |= {f"SENSOR {n} PAIRED?": "YES" if n < 9 else "NO" for n in range(1, 17)}
+        # Sensor 2 has two channels, which moves the later ones along.
+        self.replies |= {f"SENSOR {n} STARTINDEX?": str(n + (n > 2)) for n in range(1, 9)}
         self._rng = random.Random(0)
 
     def appear(self):

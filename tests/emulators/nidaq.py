@@ -11,7 +11,8 @@ from nidaqmx._stubs import nidaqmx_pb2_grpc as service
 
 from emulators import Emulator, Pace, example_section
 
-OVERRUN = -200279
+OVERRUN, RESERVED = -200279, -50103
+INITIALIZE_NEW, ATTACH_TO_EXISTING = 1, 2
 # Volts to pounds and inch-pounds. `Axis` is a decoy: only `UserAxis` is ready to use.
 CAL_FILE = """<?xml version="1.0" encoding="utf-8"?>
 <FTSensor Serial="FT00000" NumGages="6">
@@ -28,8 +29,16 @@ CAL_FILE = """<?xml version="1.0" encoding="utf-8"?>
 """
 
 
+class Refusal(Exception):
+    def __init__(self, text, code=None, status=grpc.StatusCode.UNKNOWN):
+        self.text, self.code, self.status = text, code, status
+
+
 class Card(Emulator):
-    """`volts(terminals, sample_numbers)` gives its inputs, a row a terminal."""
+    """`volts(terminals, sample_numbers)` gives its inputs, a row a terminal.
+
+    As in NI's server, a task outlives its client. It holds its part of the card until cleared.
+    """
 
     def __init__(self, volts):
         self.volts, self.port, self.tasks, self.outputs = volts, 0, {}, {}
@@ -50,21 +59,35 @@ class Card(Emulator):
 
     def vanish(self):
         self.server.stop(0).wait()
-        self.outputs = dict.fromkeys(self.outputs, 0.0)
+        self.tasks, self.outputs = {}, dict.fromkeys(self.outputs, 0.0)
+
+    def deafen(self):
+        self.deaf = True
+
+    def powered(self, output):
+        return True
 
     def _rpc(self, name):
         def handle(request, context):
             while self.silent and context.is_active():
                 time.sleep(0.005)
-            if self.corrupting and name == "ReadAnalogF64":
-                context.set_trailing_metadata(
-                    [("ni-error", str(OVERRUN)), ("ni-samps-per-chan-read", "0")]
-                )
-                context.abort(grpc.StatusCode.UNKNOWN, "The application is not able to keep up")
-            task = self.tasks.get(request.task.name) if hasattr(request, "task") else None
-            return getattr(messages, f"{name}Response")(**getattr(self, name)(task, request) or {})
+            try:
+                return getattr(messages, f"{name}Response")(**self._answer(name, request) or {})
+            except Refusal as refusal:
+                text, code, status = refusal.text, refusal.code, refusal.status
+            if code:
+                context.set_trailing_metadata([("ni-error", str(code))])
+            context.abort(status, text)
 
         return handle
+
+    def _answer(self, name, request):
+        if self.deaf:
+            raise Refusal("Socket closed", status=grpc.StatusCode.UNAVAILABLE)
+        task = self.tasks.get(request.task.name) if hasattr(request, "task") else None
+        if hasattr(request, "task") and task is None:
+            raise Refusal("Task specified is invalid or does not exist.", -200088)
+        return getattr(self, name)(task, request)
 
     def _accept(self, task, request):
         pass
@@ -76,8 +99,18 @@ class Card(Emulator):
 
     def CreateTask(self, task, request):
         name = request.session_name
-        self.tasks[name] = SimpleNamespace(name=name, terminals=[], rate=None, taken=0)
-        return {"task": {"name": name}, "new_session_initialized": True}
+        exists, behaviour = name in self.tasks, request.initialization_behavior
+        if exists and behaviour == INITIALIZE_NEW:
+            text = f"Cannot initialize '{name}' when a session already exists."
+            raise Refusal(text, status=grpc.StatusCode.ALREADY_EXISTS)
+        if not exists and behaviour == ATTACH_TO_EXISTING:
+            text = f"Cannot attach to '{name}' because a session has not been initialized."
+            raise Refusal(text, status=grpc.StatusCode.FAILED_PRECONDITION)
+        if not exists:
+            self.tasks[name] = SimpleNamespace(
+                name=name, terminals=[], rate=None, taken=0, holds=set()
+            )
+        return {"task": {"name": name}, "new_session_initialized": not exists}
 
     def ClearTask(self, task, request):
         self.tasks.pop(request.task.name, None)
@@ -105,6 +138,11 @@ class Card(Emulator):
         return {"value": task.rate}
 
     def StartTask(self, task, request):
+        # The analog inputs share one converter.
+        wanted = {"ai" if name.startswith("ai") else name for name in task.terminals}
+        if any(wanted & other.holds for other in list(self.tasks.values()) if other is not task):
+            raise Refusal("The specified resource is reserved.", RESERVED)
+        task.holds = wanted
         task.pace = Pace(task.rate or 1)
 
     def GetReadAttributeUInt32(self, task, request):
@@ -112,6 +150,8 @@ class Card(Emulator):
         return {"value": task.pace.due().stop - task.taken}
 
     def ReadAnalogF64(self, task, request):
+        if self.corrupting:
+            raise Refusal("The application is not able to keep up", OVERRUN)
         numbers = task.taken + np.arange(request.num_samps_per_chan)
         task.taken += len(numbers)
         return {
@@ -123,7 +163,7 @@ class Card(Emulator):
         return {"value": {"ctr0": 4000, "ctr1": -2000}[task.terminals[0]] * task.radians_a_count}
 
     def WriteAnalogF64(self, task, request):
-        self.outputs = dict(zip(task.terminals, request.write_array, strict=True))
+        self.outputs = self.outputs | dict(zip(task.terminals, request.write_array, strict=True))
         self.on_write()
         return {"samps_per_chan_written": 1}
 

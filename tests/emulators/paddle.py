@@ -20,6 +20,8 @@ def message(kind, payload=b""):
 
 
 class Paddle:
+    powered = True
+
     def power_up(self):
         self.values, self.streamed, self.stream_id = [350, 0.0, -20.0, 1.0], [], 0
         self._kind, self._nibbles, self._pace = 0, [], Pace(1000)

@@ -15,7 +15,7 @@ from emulators import Emulator
 
 
 class Wire(Emulator):
-    """`device` has `power_up`, `exchange` (bytes for bytes), `damage` and `applied`."""
+    """`device` has `power_up`, `exchange` (bytes for bytes), `damage`, `applied` and `powered`."""
 
     def __init__(self, device, section, readings, commands=None):
         self.device, self.section = device, section
@@ -25,6 +25,9 @@ class Wire(Emulator):
     def applied(self):
         with self.lock:
             return dict(zip(self.commands, self.device.applied(), strict=False))
+
+    def powered(self, output):
+        return self.device.powered
 
     def step(self):
         reply = self.device.exchange(self.take())
@@ -72,6 +75,13 @@ class Pty(Wire):
             os.write(self.master, data)
 
 
+def ftdi_baud(value, top_bit):
+    fraction = [[0, 0.5, 0.25, 0.125], [0.375, 0.625, 0.75, 0.875]][top_bit][value >> 14]
+    divisor = (value & 0x3FFF) + fraction
+    assert divisor in (0, 1) or divisor >= 2
+    return 3e6 / {0: 1, 1: 1.5}.get(divisor, divisor)
+
+
 class Descriptor(SimpleNamespace):
     def __getattr__(self, name):
         return 0
@@ -81,6 +91,8 @@ class Usb(Wire, usb.backend.IBackend):
     """Hand this to pyusb in place of libusb."""
 
     PACKET = 64
+    chip = 0x0600
+    """An FT232R, if it is an FTDI chip."""
 
     def appear(self):
         self._from_host, self._to_host, self.control = queue.SimpleQueue(), queue.SimpleQueue(), []
@@ -95,6 +107,9 @@ class Usb(Wire, usb.backend.IBackend):
         for start in range(0, len(data), size):
             self._to_host.put(self._status + data[start : start + size])
 
+    def deafen(self):
+        self.deaf = True
+
     def _check_present(self):
         if not self.plugged_in:
             raise usb.core.USBError("No such device", -4, errno.ENODEV)
@@ -105,7 +120,10 @@ class Usb(Wire, usb.backend.IBackend):
     def get_device_descriptor(self, dev):
         ids = self.section["usb"]
         return Descriptor(
-            idVendor=ids["vendor_id"], idProduct=ids["product_id"], bNumConfigurations=1
+            idVendor=ids["vendor_id"],
+            idProduct=ids["product_id"],
+            bNumConfigurations=1,
+            bcdDevice=self.chip,
         )
 
     def get_configuration_descriptor(self, dev, config):
@@ -137,11 +155,14 @@ class Usb(Wire, usb.backend.IBackend):
 
     def ctrl_transfer(self, dev_handle, request_type, request, value, index, data, timeout):
         self.control.append((request, value))
+        if request == 3:
+            self.baud = ftdi_baud(value, index >> 8 if self.chip >= 0x0700 else index)
         return 0
 
     def bulk_write(self, dev_handle, ep, intf, data, timeout):
         self._check_present()
-        self._from_host.put(bytes(data))
+        if not self.deaf:
+            self._from_host.put(bytes(data))
         return len(data)
 
     def bulk_read(self, dev_handle, ep, intf, buff, timeout):
