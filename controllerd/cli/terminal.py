@@ -32,6 +32,7 @@ class Terminal(Operator):
         self._console, self._last = Console(stderr=True, highlight=False), ""
         self._live = Live(console=self._console, auto_refresh=False, transient=True)
         self._attended, self._waiting = attended, None
+        self._part = ""
 
     def __enter__(self) -> Self:
         with suppress(OSError, ValueError, AttributeError):  # there may be no input at all
@@ -47,8 +48,11 @@ class Terminal(Operator):
 
     def show(self, progress: dict[str, Any]) -> None:
         self._waiting, scale = progress.get("waiting"), progress.get("scale")
-        line = "[{trial}/{trials}] {phase}, {mode}: {prompt}".format(**progress)
-        line = printable(line + (f" ({scale[0]} to {scale[1]})" if scale else ""))
+        # Two conditions of a study may share a mode.
+        named = progress | {"mode": self._part or progress["mode"]}
+        line = "[{trial}/{trials}] {phase}, {mode}: {prompt}".format(**named)
+        line = line if progress["trials"] else progress["prompt"]
+        line = printable(line + (_in_words(scale, progress) if scale else ""))
         if self._console.is_terminal and "left_s" in progress:
             line += f"  {math.ceil(progress['left_s'])} s"
         if line != self._last and self._console.is_terminal:
@@ -57,6 +61,10 @@ class Terminal(Operator):
         elif line != self._last:
             self.tell(line)
         self._last = line
+
+    def show_visit(self, visit: dict[str, Any]) -> None:
+        self._part = visit["part"]
+        self.tell("{participant}, visit {visit}: {part}".format(**visit))
 
     def clear(self) -> None:
         self._live.update("", refresh=True)
@@ -81,3 +89,9 @@ class Terminal(Operator):
                     elif self._waiting == "answer" or not typed:  # a stray key is no answer
                         self.answers.put(line)
         self.present = False
+
+
+def _in_words(scale: list[int], question: dict[str, Any]) -> str:
+    meanings = [f" = {end}" for end in question.get("ends", [])] or ["", ""]
+    decimals = ", with decimals" if question.get("answer") == "continuous" else ""
+    return f" ({scale[0]}{meanings[0]} to {scale[1]}{meanings[1]}{decimals})"

@@ -27,6 +27,7 @@ MOMENT_S = 1e-4
 MAX_LOAD_MB = 2
 """Parsing holds the interpreter, and so the tick, for a few milliseconds a megabyte."""
 SILENT_S = 0.5
+SCREEN_S = 1.0
 UNATTENDED_S = 1.0
 """A script may send a change and hang up. Unless it is a mode, it has this long to land."""
 STOP = Alarm("stop", "emergency stop from the control socket")
@@ -52,6 +53,7 @@ class Commands:
         self._turns = Turns(controller.supervisor, self._host)
         self._leases = Leases(controller.events)
         self._compiled = {LEVELS, controller.muscles.model and controller.muscles.model.kind}
+        self._screen_seen = -math.inf
         self.changes = Changes(controller)
         self.recordings = Recordings(controller, self.changes, simulated)
         self.shutting_down = asyncio.Event()
@@ -72,6 +74,7 @@ class Commands:
             "leased": self._supervisor.law_in_charge and self._leases.mode_holder is not None,
             "simulated": self._simulated,
             "recording": self.recordings.status(),
+            "screen": self._controller.events.now - self._screen_seen < SCREEN_S,
         }
 
     def end_lapsed_leases(self) -> None:
@@ -116,6 +119,10 @@ class Commands:
     async def cue(self, request: requests.Show, _: Ticket) -> None:
         cue = validated(Cue, request.cue, "cue")
         self.changes.show(cue, await self._host.offload(self._controller.targets.prepare, cue))
+
+    async def screen(self, *_: object) -> None:
+        """A participant's screen is showing live data. A protocol pauses when this ceases."""
+        self._screen_seen = self._controller.events.now
 
     async def lease(self, request: requests.TakeLease, _: Ticket) -> Reply:
         return self._status() | {"lease": self._leases.take(request.seconds)}

@@ -106,6 +106,7 @@ REQUESTS: dict[str, type[Request]] = {
     "mark": Mark,
     "note": Note,
     "cue": Show,
+    "screen": Request,
     "lease": TakeLease,
     "renew": OfLease,
     "release": Release,

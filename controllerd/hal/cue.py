@@ -15,6 +15,7 @@ PEAK_OVER_MEAN_SPEED = 1.875
 """Of a minimum-jerk move."""
 
 Label = Annotated[str, Field(max_length=100)]
+AnswerKind = Literal["whole", "continuous", "text"]
 Point = Annotated[list[Annotated[float, Field(ge=-1000, le=1000)]], Field(max_length=8)]
 
 
@@ -41,6 +42,9 @@ class Cue(Settings):
     push: Point = Field([], description="A force at the hand, or an MVC's direction by joint")
     load_kg: float = Field(0.0, ge=0, le=20)
     scale: list[int] = Field([], max_length=2, description="A question's lowest and highest answer")
+    ends: list[Label] = Field([], max_length=2, description="What those two answers mean")
+    answer: AnswerKind = "whole"
+    feedback: bool = Field(True, description="False where the rig cannot tell where the hand is")
 
     @model_validator(mode="after")
     def _path_is_whole(self) -> Self:

@@ -8,6 +8,7 @@ import numpy as np
 
 from controllerd.errors import Failure
 from controllerd.hal import Cue
+from controllerd.protocols.interruptions import reason_for
 from controllerd.protocols.operator import PIXELS_PROMPT, progress, understood
 from controllerd.protocols.phases.base import Trial, cue
 from controllerd.protocols.scoring import NEAR, score
@@ -49,10 +50,10 @@ class Attempt:
         try:
             self._perform()
             self._done.ended = self._stage.look()["time"]
-            self._stage.check_recording()
-        except BaseException:
+            self._stage.check_set_up()
+        except BaseException as error:
             with suppress(Failure):
-                self._note_status("discarded")
+                self._note_status("discarded", reason=reason_for(error))
             raise
         self._note_status("ended")
         self._stage.load.is_certain = True  # the wearer has followed every cue
@@ -61,7 +62,7 @@ class Attempt:
     def _prepare(self) -> None:
         stage, trial = self._stage, self._trial
         stage.look()
-        stage.check_recording()
+        stage.check_set_up()
         if stage.load.asked_kg != trial.load_kg or not stage.load.is_certain:
             self._change_load()
         stage.hold.tune({f"{trial.mode}.{key}": value for key, value in trial.settings.items()})
@@ -81,14 +82,18 @@ class Attempt:
     def _guide(self, start: list[float]) -> None:
         stage, trial = self._stage, self._trial
         space = stage.plan.site.space
-        here = stage.look()["signals"][space]
-        distance = float(np.linalg.norm(np.subtract(start, here)))
+        distance = float(np.linalg.norm(np.subtract(start, self._here())))
         if distance <= NEAR[space]:
             return
         stage.hold.switch(stage.plan.safe_mode if trial.held else trial.mode)
         seconds = max(MIN_GUIDE_S, distance / GUIDE_SPEED[space])
-        path = [stage.look()["signals"][space], start]
+        path = [self._here(), start]
         self._play(cue("track", "Move to the start", seconds + 1, path=path, move_s=seconds))
+
+    def _here(self) -> Any:
+        stage, site = self._stage, self._stage.plan.site
+        sensed = stage.look()["signals"][site.space]
+        return sensed if stage.sitting.is_in_robot else stage.sitting.aim or sensed
 
     def _perform(self) -> None:
         for step in self._trial.cues:
@@ -122,7 +127,7 @@ class Attempt:
         if self._trial.task == "markers":
             self._done.samples = samples
         result = score(step, self._stage.plan.site.space, times, samples)
-        if result:
+        if result and self._stage.sitting.is_in_robot:
             self._done.results.append(result)
             self._note("result", result)
 
@@ -131,6 +136,7 @@ class Attempt:
         answer = self._wait_for_answer(question)
         trial = self._trial
         details = {"question": question.prompt, "answer": answer, "scale": question.scale}
+        details |= {"ends": question.ends} if question.ends else {}
         place = {"phase": trial.phase, "mode": trial.condition.get("about", trial.mode)}
         self._note("answer", details | place)
         return answer
@@ -138,21 +144,23 @@ class Attempt:
     def _wait_for_answer(self, question: Cue) -> Any:
         """None if the question is skipped, or nobody is there."""
         operator = self._stage.operator
+        form = question.model_dump(include={"scale", "ends", "answer"})
         while operator.present or not operator.answers.empty():
             self._stage.look()
-            self._progress(question.prompt, waiting="answer", scale=question.scale)
+            self._progress(question.prompt, waiting="answer", **form)
             if operator.answers.empty():
                 self._stage.wait(POLL_S)
                 continue
             text = operator.answers.get().strip()
-            answer = understood(text, question.scale)
-            if answer is not None or text == "skip":
+            if text == "skip":
+                return None
+            if (answer := understood(text, question)) is not None:
                 return answer
             operator.tell(f"{text[:40]!r} is not an answer to that; try again, or 'skip'")
         return None
 
     def _show(self, step: Cue) -> None:
-        plan, load = self._stage.plan, self._stage.load
+        plan, load, sitting = self._stage.plan, self._stage.load, self._stage.sitting
         shown: dict[str, Any] = {
             "protocol": plan.protocol.name,
             "phase": self._trial.phase,
@@ -164,12 +172,15 @@ class Attempt:
         if shown["load_kg"] != load.asked_kg:  # at a prompt, or in the middle of pick and place
             load.asked_kg = shown["load_kg"]
             load.is_certain = False
+        if not sitting.is_in_robot:
+            shown["feedback"] = False
+            sitting.aim = step.path[-1] if step.path else sitting.aim
         self._stage.send("cue", cue=shown)
 
-    def _note_status(self, status: str) -> None:
+    def _note_status(self, status: str, **more: str) -> None:
         keys = ("phase", "task", "mode", "condition", "settings")
         about = {key: getattr(self._trial, key) for key in keys}
-        self._note("trial", {"status": status} | about)
+        self._note("trial", {"status": status} | about | more)
 
     def _note(self, event: str, details: dict[str, Any]) -> None:
         self._stage.send("note", event=event, details={"trial": self._number} | details)

@@ -2,7 +2,6 @@
 
 import threading
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +9,15 @@ import numpy as np
 
 from controllerd.errors import BadInput, Failure
 from controllerd.mechanics.camera import MARKERS, arm_geometry
-from controllerd.myoprocessors.model import Model, check_person
+from controllerd.myoprocessors.model import check_person
 from controllerd.protocols.attempt import Done
-from controllerd.protocols.operator import Operator, progress
-from controllerd.protocols.person import Take, calibration_of, fitted, rehearse
+from controllerd.protocols.fitting import fit, save_and_review
+from controllerd.protocols.operator import Operator
+from controllerd.protocols.person import rehearse
 from controllerd.protocols.phases.base import Site
 from controllerd.protocols.plan import Plan, Protocol, make_plan
 from controllerd.protocols.record import Record
 from controllerd.protocols.runner import Runner, Station
-from controllerd.protocols.stage import POLL_S
-from controllerd.recording.session import Session, load_session
 
 FLUSH_S = 0.5
 """For the last trial to reach a recording that goes on."""
@@ -86,9 +84,10 @@ def conduct(
         operator.tell("Fitting")
         began = time.monotonic()
         source = Path(str(recording.path))
-        model = _fit(plan, runner.done, _read_back(source, runner.done))
-        model = model.model_copy(update={"simulated": site.simulated, "person": person})
-        summary |= _save_and_load(model, model_path or _beside(source), plan, station, operator)
+        model = fit(plan, {source: runner.done}, person)
+        path = (model_path or _beside(source)).absolute()
+        summary |= save_and_review(model, path, plan, station, operator)
+        station.send("load", path=str(path))
         summary["fit_s"] = round(time.monotonic() - began, 1)
     return summary
 
@@ -125,18 +124,6 @@ def _geometry(site: Site, done: list[Done]) -> dict[str, Any]:
     return arm_geometry(seen, np.array([mean(pose, "handle") for pose in poses]))._asdict()
 
 
-def _read_back(recording: Path, done: list[Done]) -> Session:
-    with warnings.catch_warnings(action="ignore"):  # a recording that goes on ends in mid-chunk
-        session = load_session(recording, since=done[0].began - 1)
-    # A slow disk can be behind before the daemon calls that a problem.
-    if not (session.control.time >= done[-1].ended).any():
-        raise Failure(
-            f"{recording} ends before the last trial does, so no model was fitted; "
-            "mend the disk, and run the protocol again"
-        )
-    return session
-
-
 def _beside(recording: Path) -> Path:
     """A name for the model that no file has yet."""
     stem = recording.with_suffix("")
@@ -146,49 +133,3 @@ def _beside(recording: Path) -> Path:
         copy += 1
         path = Path(f"{stem}-{copy}.json")
     return path
-
-
-def _save_and_load(
-    model: Model, path: Path, plan: Plan, station: Station, operator: Operator
-) -> dict[str, Any]:
-    path = path.absolute()
-    model.save(path)
-    fit: dict[str, Any] = {"model": str(path), "kind": model.kind, "cross_validation": model.scores}
-    fit["findings"] = [finding.model_dump() for finding in model.findings]
-    operator.review(fit)
-    if model.hazards:
-        raise Failure(f"{path} is saved but not loaded: {model.hazards[0]}")
-    if operator.approves_models:
-        _wait_for_approval(plan, station, operator)
-    station.send("load", path=str(path))
-    return fit
-
-
-def _wait_for_approval(plan: Plan, station: Station, operator: Operator) -> None:
-    prompt = "Load this model?"
-    shown = progress(plan, len(plan.trials), station.send("status")["mode"], prompt)
-    while True:
-        order = operator.next_order()
-        if order == "resume":
-            return
-        if order == "abort" or not operator.present:
-            raise Failure(f"the protocol was aborted ({prompt})")
-        if order == "redo":
-            operator.tell("The trials are over, so none can be redone; load or discard the model")
-        operator.show(shown | {"waiting": "resume"})
-        station.wait(POLL_S)
-
-
-def _fit(plan: Plan, done: list[Done], session: Session) -> Model:
-    def take(name: str, start: float, stop: float, load_kg: float = 0.0) -> Take:
-        control, emg = session.control.between(start, stop), session.emg.between(start, stop)
-        return Take(name, control, emg, load_kg)
-
-    rest = next(take("rest", *d.scored[0]) for d in done if d.trial.task == "rest")
-    mvc = Take.joined([take("MVC", d.began, d.ended) for d in done if d.trial.task == "mvc"])
-    moves = [
-        take(f"{d.trial.phase} {n}", d.began, d.ended, d.trial.load_kg)
-        for n, d in enumerate(done, 1)
-        if d.trial.task in ("splines", "pushes", "tracking")
-    ]
-    return fitted(*calibration_of(plan.site.profile, rest, mvc, moves))

@@ -1,6 +1,6 @@
 """Steps through a plan's trials: forward, back for a redo, and not at all while paused."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,7 @@ from controllerd.protocols.interruptions import Pause, Redo
 from controllerd.protocols.operator import Operator, progress
 from controllerd.protocols.plan import Plan
 from controllerd.protocols.record import Record
-from controllerd.protocols.stage import Stage
+from controllerd.protocols.stage import Sitting, Stage
 
 PAUSED_POLL_S = 0.1
 
@@ -27,19 +27,33 @@ class Station:
 class Runner:
     """The trial to run is always the first that is not done. There is no other count."""
 
-    def __init__(self, plan: Plan, station: Station, operator: Operator, record: Record) -> None:
-        self._stage = Stage(plan, station.send, station.wait, operator, record)
+    def __init__(
+        self,
+        plan: Plan,
+        station: Station,
+        operator: Operator,
+        record: Record,
+        sitting: Sitting | None = None,
+        done_before: Collection[int] = (),
+    ) -> None:
+        """`done_before` has the numbers of the trials that an earlier run finished."""
+        sitting = sitting or Sitting()
+        self._stage = Stage(plan, station.send, station.wait, operator, record, sitting)
+        self._numbers = [n for n in range(1, len(plan.trials) + 1) if n not in done_before]
         self.done: list[Done] = []
         self.redone = 0
 
     def run(self) -> None:
         stage = self._stage
         stage.hold.take()
+        # An `idle` between two protocols pauses the second, as it would have the first.
+        stage.hold.mode = stage.sitting.mode or stage.hold.mode
         try:
-            while len(self.done) < len(stage.plan.trials):
-                self._attempt(len(self.done) + 1)
+            while len(self.done) < len(self._numbers):
+                self._attempt(self._numbers[len(self.done)])
         finally:
             stage.hold.let_go()
+            stage.sitting.mode = stage.hold.mode
             with suppress(Failure):
                 stage.send("cue", cue={"kind": "end", "protocol": stage.plan.protocol.name})
 

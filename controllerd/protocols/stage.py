@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from controllerd.errors import Failure
@@ -15,6 +15,7 @@ from controllerd.protocols.record import Record
 POLL_S = 0.02
 CHECK_S = 0.25
 """How often the lease is renewed and the recording is checked."""
+NO_SCREEN = "the participant's screen has lost its signal"
 
 
 @dataclass
@@ -24,6 +25,21 @@ class Load:
     asked_kg: float = 0.0
     is_certain: bool = True
     """False from when the wearer is asked to change it until they are known to have done so."""
+
+
+@dataclass
+class Sitting:
+    """What lasts from one protocol to the next, while the same person takes part."""
+
+    load: Load = field(default_factory=Load)
+    owner: str | None = None
+    """Whose model must be the loaded one, if that matters."""
+    has_screen: bool = False
+    is_in_robot: bool = True
+    aim: list[float] | None = None
+    """The last target. Outside the robot, nothing else tells where the hand is."""
+    mode: str | None = None
+    """In which the last protocol left the rig. None accepts any, on the operator's word."""
 
 
 class Stage:
@@ -36,6 +52,7 @@ class Stage:
         wait: Callable[[float], None],
         operator: Operator,
         record: Record,
+        sitting: Sitting,
     ) -> None:
         self.plan = plan
         self.send = send
@@ -43,7 +60,8 @@ class Stage:
         self.operator = operator
         self.record = record
         self.hold = Hold(plan, send)
-        self.load = Load()
+        self.sitting = sitting
+        self.load = sitting.load
         wanted = (plan.site.space, "handle_force", "marker")
         self._names = [name for name in wanted if name in plan.site.groups]
         self._checked_at = -math.inf
@@ -77,10 +95,21 @@ class Stage:
             raise Redo
         return order == "resume"
 
-    def check_recording(self) -> None:
+    def check_set_up(self) -> None:
+        """The recording, the model and the participant's screen."""
         trouble = self.record.trouble()
         if trouble:
             raise Pause(trouble)
+        status, sitting = self.send("status"), self.sitting
+        if sitting.owner not in (None, status["person"]):
+            raise Failure(
+                f"someone loaded the model of {status['person']}, and {sitting.owner} is in the "
+                "rig; run the visit again, which loads theirs and goes on from this trial"
+            )
+        had_screen = sitting.has_screen
+        sitting.has_screen = status.get("screen", False)
+        if had_screen and not sitting.has_screen:  # only once, so that one can go on without it
+            raise Pause(NO_SCREEN)
 
     def _check_rig(self, seen: dict[str, Any]) -> None:
         has_left = seen["mode"] != self.hold.mode or seen["state"] == "fault"
@@ -91,5 +120,5 @@ class Stage:
         if has_left:
             cause = self.send("status")["fault"] or "someone changed its mode"
             raise Pause(f"the rig left {self.hold.mode}: {cause}")
-        self.check_recording()
+        self.check_set_up()
         self._checked_at = seen["time"]

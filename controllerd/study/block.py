@@ -8,11 +8,10 @@ from typing import Any
 from pydantic import Field
 
 from controllerd.config.profile import Key
+from controllerd.protocols.interruptions import REDONE
 from controllerd.settings import Settings
 from controllerd.study.attempts import Attempt, attempts_in
 from controllerd.study.design import Robot
-
-REDONE = "the experimenter had it done again"
 
 
 class BlockPlan(Settings):

@@ -13,9 +13,11 @@ from controllerd.compiled import Array
 from controllerd.config.profile import IDLE, Profile
 from controllerd.errors import BadInput
 from controllerd.hal import Cue
+from controllerd.hal.cue import AnswerKind
 from controllerd.mechanics.body import LEG
 from controllerd.mechanics.chain import chain_of
 from controllerd.mechanics.mechanism import of_wearer, task_space
+from controllerd.protocols.phases.questions import Ends, Question
 from controllerd.settings import Settings, validated
 
 Seconds = Annotated[float, Field(ge=0.2, le=300)]
@@ -53,6 +55,12 @@ class Site:
         low, high = self.box
         return self.chain.lowest_and_farthest(low, high) if self.chain else (low, high)
 
+    @property
+    def resting(self) -> list[float] | None:
+        """Where the limb can go limp: raised, it would swing past the rig's limits."""
+        is_worn = self.centre and self.space == "angle"
+        return self.low_and_high[0].tolist() if is_worn else self.centre
+
     def flexion(self, joint: str) -> int:
         """The sign of this joint's angle in flexion."""
         return int(self.chain.flexion[self.joints.index(joint)]) if self.chain else 1
@@ -86,6 +94,10 @@ def cue(kind: str, prompt: str, duration_s: float, **more: Any) -> Cue:
     return validated(Cue, {"kind": kind, "prompt": prompt, "duration_s": float(duration_s), **more})
 
 
+def _as_table(question: Any) -> Any:
+    return {"text": question} if isinstance(question, str) else question
+
+
 class Phase(Settings):
     task: str
     mode: Annotated[list[str], BeforeValidator(lambda m: m if isinstance(m, list) else [m])] = (
@@ -93,8 +105,12 @@ class Phase(Settings):
     )
     shuffle: bool = Field(False, description="The order of those modes")
     set: dict[str, Any] = Field({}, description="Settings of the mode, for this phase alone")
-    questions: list[str] = Field([], max_length=20, description="After each mode")
+    questions: list[Annotated[Question, BeforeValidator(_as_table)]] = Field(
+        [], max_length=20, description="After each mode"
+    )
     scale: list[int] = Field([1, 5], min_length=2, max_length=2)
+    ends: Ends | None = None
+    answer: AnswerKind = "whole"
 
     space: ClassVar[Literal["angle", "handle"] | None] = None
     """The task space that it needs, if any."""
@@ -119,5 +135,5 @@ class Phase(Settings):
                     trial, mode=trial.mode or mode, task=self.task, phase=name, settings=settings
                 )
             if self.questions:
-                asked = [cue("ask", question, 0, scale=self.scale) for question in self.questions]
+                asked = [each.cue(self.scale, self.ends, self.answer) for each in self.questions]
                 yield Trial(asked, condition={"about": mode}, task="questions", phase=name)

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+from pydantic import Field
 
 from controllerd.compiled import Array
 from controllerd.hal import Cue
+from controllerd.hal.cue import MAX_CUE_S
 from controllerd.myoprocessors.model import LEVELS
 from controllerd.protocols.phases.base import Count, Phase, Seconds, Site, Trial, cue
 
@@ -14,15 +16,21 @@ POINT_EVERY_S = 1.25
 
 
 class Rest(Phase):
-    """The arm is lowered first: going limp with it raised would swing it past the rig's limits."""
-
     duration_s: Seconds = 10.0
 
     def trials(self, site: Site, rng: np.random.Generator) -> Iterator[Trial]:
         settle = cue("rest", f"Let your {site.limb} go limp", SETTLE_S)
-        is_worn = site.centre and site.space == "angle"
-        low = site.low_and_high[0].tolist() if is_worn else site.centre
-        yield Trial([settle, cue("rest", "Stay relaxed", self.duration_s, step="rest")], low)
+        relaxed = cue("rest", "Stay relaxed", self.duration_s, step="rest")
+        yield Trial([settle, relaxed], site.resting)
+
+
+class Break(Phase):
+    """A timed rest, of which nothing is scored."""
+
+    duration_s: float = Field(60.0, gt=0, le=MAX_CUE_S)
+
+    def trials(self, site: Site, rng: np.random.Generator) -> Iterator[Trial]:
+        yield Trial([cue("rest", "Take a break", self.duration_s)], site.resting)
 
 
 class Mvc(Phase):

@@ -23,6 +23,7 @@ class Tracking(Phase):
     amplitudes_deg: Few = [30.0, 60.0, 80.0]
     speeds_deg_s: Few = Field([35.0, 70.0], description="At their peak")
     loads_kg: list[Load] = Field([0.0], min_length=1, max_length=10)
+    random_order: bool = Field(False, description="Of the pairs of a load and a speed")
     repeats: Count = 4
     pause_s: Seconds = 0.5
 
@@ -43,7 +44,8 @@ class Tracking(Phase):
         most = round(math.degrees(np.abs(span).max()), 1) if site.chain else math.inf
         amplitudes = [min(amplitude, most) for amplitude in self.amplitudes_deg]
         steps = ("flex", "extend")[:: 1 if site.flexion(joint) * span.sum() > 0 else -1]
-        for load_kg, speed in itertools.product(self.loads_kg, self.speeds_deg_s):
+        pairs = list(itertools.product(self.loads_kg, self.speeds_deg_s))
+        for load_kg, speed in rng.permutation(pairs).tolist() if self.random_order else pairs:
             for amplitude in rng.permutation(amplitudes * self.repeats).tolist():
                 top = low + math.radians(amplitude) * np.sign(span)
                 seconds = PEAK_OVER_MEAN_SPEED * amplitude / speed

@@ -60,6 +60,13 @@ class Plant(ABC):
         fixed[0] |= self.elbow_only
         self.limb[HELD], self.limb[SPEED, fixed] = IMMOVABLE_KG_M2 * fixed, 0.0
 
+    def take_off(self) -> None:
+        """From now on the wearer moves beside the robot, which they do not touch."""
+        raise BadInput(
+            f"the wearer of the simulated {self.scene.plant} cannot take it off; "
+            'to simulate this study, make that condition robot = "unpowered"'
+        )
+
     def arm_pose(self, point: Array) -> Pair:
         """The arm's angles for a point of the rig's task space."""
         return (self.home[0], point[0]) if self.elbow_only else (point[0], point[1])

@@ -50,8 +50,11 @@ class Exoskeleton(Plant):
         if self.elbow_only:
             self.links["series"][0] = 0.0  # a locked shoulder has no drive
         if scene.wearer == "none":
-            self.links["cuff"] = self.links["cuff_damping"] = 0.0
+            self.take_off()
         self.state = linkage.make_state(self.home)
+
+    def take_off(self) -> None:
+        self.links["cuff"] = self.links["cuff_damping"] = 0.0
 
     def task(self, rng: np.random.Generator) -> tasks.Task:
         if self.elbow_only:

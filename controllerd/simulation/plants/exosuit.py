@@ -43,6 +43,9 @@ class Exosuit(Plant):
         )
         self.state = np.array([-travel(HALF_WIDTH_M, ANCHOR_M, self.home[1]) - SLACK_M, 0.0, 0.0])
 
+    def take_off(self) -> None:
+        self._suit = (0.0, 0.0, 0.0)
+
     def task(self, rng: np.random.Generator) -> tasks.Task:
         return tasks.curls(self.home, self._speed, self.scene.load_kg, rng)
 
