@@ -5,14 +5,14 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import click
 from click.shell_completion import CompletionItem
 
 from controllerd import client
 from controllerd.errors import BadInput, Failure, printable
-from controllerd.shipped import shipped
+from controllerd.shipped import Kind, shipped
 
 
 class Number(click.FloatRange):
@@ -55,7 +55,7 @@ set_option = click.option(
 )
 
 
-def complete(kind: Literal["profile", "protocol"]) -> Callable[..., list[CompletionItem]]:
+def complete(kind: Kind) -> Callable[..., list[CompletionItem]]:
     """For the shell: shipped names, or else files."""
 
     def candidates(_: click.Context, __: click.Parameter, begun: str) -> list[CompletionItem]:

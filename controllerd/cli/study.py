@@ -2,7 +2,7 @@ import importlib
 
 import click
 
-COMMANDS: tuple[str, ...] = ()
+COMMANDS = ("new", "visit")
 
 
 class StudyGroup(click.Group):

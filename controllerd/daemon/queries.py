@@ -28,6 +28,7 @@ def condition(controller: Controller) -> dict[str, Any]:
         "model": muscles.model.kind if muscles.model else None,
         "person": muscles.model.owner if muscles.model else None,
         "emg": "good" if muscles.good else str(muscles.alarm()),
+        "emg_settled": muscles.settled,
         "unhomed": controller.devices.unhomed,
         "settings": mode.settings.model_dump(mode="json") if mode else {},
     }

@@ -17,6 +17,7 @@ from controllerd.study.room import Room
 from controllerd.study.stored import read_json, write_json
 
 PLAN, FITTED, REJECTED = "plan.json", "fitted.json", "rejected.txt"
+MAX_SETTLING_S, POLL_S = 30.0, 0.1
 SAME_DAY_S = 6 * 3600
 """After a longer break the electrodes have been renewed, and the model no longer suits them."""
 
@@ -67,11 +68,16 @@ def calibrate(study: Study, visit: Visit, room: Room) -> None:
 
 
 def load_own_model(visit: Visit, room: Room) -> None:
-    path = visit.model
+    send, path = room.station.send, visit.model
     assert path
-    model = _own(path, visit.participant.code)
-    room.station.send("load", path=str(path))
-    room.sitting.owner = model.owner
+    if room.sitting.owner and room.sitting.owner == send("status")["person"]:
+        return
+    room.sitting.owner = _own(path, visit.participant.code).owner
+    send("load", path=str(path))
+    for _ in range(round(MAX_SETTLING_S / POLL_S)):  # until then, assistance would be refused
+        if send("status")["emg_settled"]:
+            break
+        room.station.wait(POLL_S)
 
 
 def _own(path: Path, code: str) -> Model:
