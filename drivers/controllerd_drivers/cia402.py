@@ -1,4 +1,4 @@
-"""The CiA 402 drive state machine, as EtherCAT drives and Maxon's EPOS share it."""
+"""The CiA 402 drive state machine and its error codes, whatever the bus."""
 
 from controllerd.hal import DeviceError
 
@@ -27,6 +27,39 @@ _ONWARD = {
     "switched on": ENABLE_OPERATION,
     "operation enabled": ENABLE_OPERATION,
 }
+_ERRORS = {
+    0x2310: "over-current",
+    0x3210: "over-voltage",
+    0x3220: "under-voltage",
+    0x4210: "the drive is too hot",
+    0x4380: "the motor is too hot",
+    0x8110: "CAN frames were lost",
+    0x8111: "CAN frames were lost",
+    0x8120: "too many CAN errors",
+    0x8130: "the heartbeat came too late",
+    0x81FD: "it has left the CAN bus after too many errors",
+    0x81FE: "CAN frames were lost",
+    0x81FF: "CAN frames were lost",
+    0x8210: "a PDO was too short",
+    0x8250: "a PDO came too late",
+    0x8A88: "safe torque off is active",
+}
+_ERROR_CLASSES = {
+    0x2: "a current error",
+    0x3: "a voltage error",
+    0x4: "a temperature error",
+    0x5: "a hardware error",
+    0x6: "a software error",
+    0x7: "an error of a sensor or another module",
+    0x8: "a monitoring or communication error",
+    0x9: "an external error",
+}
+
+
+def error_name(code: int) -> str:
+    """For the code of an emergency message, or of object 0x603F."""
+    name = _ERRORS.get(code) or _ERROR_CLASSES.get(code >> 12, "an error")
+    return f"{name} (0x{code:04X})"
 
 
 def state_of(statusword: int) -> str:

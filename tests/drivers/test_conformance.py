@@ -5,7 +5,10 @@ import usb.backend.libusb1
 
 from controllerd import conformance
 from emulators import boards, network
+from emulators.canopen_drive import CanOpenBus
 from emulators.cometa import CometaBase
+from emulators.cubemars import CubeMarsBus
+from emulators.cyton import cyton
 from emulators.epos import epos
 from emulators.ethercat import Bus
 from emulators.nidaq import Manipulandum
@@ -17,6 +20,7 @@ SENSORS = {
     "netft": lambda folder: network.NetFT(),
     "lsl": lambda folder: network.LslSource(),
     "cometa": None,
+    "brainflow": cyton,
 }
 ACTUATORS = {
     "sma-board": boards.sma_board,
@@ -27,6 +31,8 @@ ACTUATORS = {
     "paddle": paddle,
     "nidaq": Manipulandum,
     "ethercat": lambda folder: Bus(),
+    "canopen": lambda folder: CanOpenBus(),
+    "cubemars": lambda folder: CubeMarsBus(),
 }
 
 
