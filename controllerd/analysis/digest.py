@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from controllerd.analysis.outcomes import hand_motion
-from controllerd.analysis.reference import at, is_chain, recorded_torque
+from controllerd.analysis.band_power import BandPower
+from controllerd.analysis.derived import with_derived
+from controllerd.analysis.reference import at, is_chain
 from controllerd.compiled import Array
 from controllerd.errors import BadInput
 from controllerd.hal import Channel
 from controllerd.hal.trace import Trace
-from controllerd.mechanics.mechanism import of_wearer
 from controllerd.recording.format import CONTROL, EMG, EVENTS, TIMING, Event
 from controllerd.recording.session import Header
 
@@ -26,6 +26,8 @@ KEPT |= {
     "arm_interaction",
     "handle",
     "temperature",
+    "muscle_force",
+    "emg_ok",
 }
 KEPT_FOR_A_CHAIN = {"arm_gravity", "arm_inertial", "jacobian"}
 TIMING_BINS_US = np.concatenate([[0], np.geomspace(0.01, 1e7, 1001)])
@@ -37,7 +39,7 @@ class Digest:
     header: Header
     events: list[Event]
     control: Trace
-    """At `RATE_HZ`, with `moment`, `hand_speed` and `hand_jerk` where the rig allows."""
+    """At `RATE_HZ`, with the signals of `with_derived`."""
     emg: Trace | None
     """Raw, as pairs of rows: the lowest and the highest value of each short stretch."""
     ticks: int
@@ -56,6 +58,7 @@ class _Gatherer:
         self.waiting: dict[str, list[Trace]] = {CONTROL: [], EMG: [], TIMING: []}
         self.rows: dict[str, list[Array]] = {CONTROL: [], EMG: []}
         self.events: list[Event] = []
+        self.band = BandPower()
         self.ticks, self.first_tick, self.last_tick = 0, 0.0, 0.0
         self.timing: dict[str, Array] = {}
         self.slowest_us: dict[str, float] = {}
@@ -82,6 +85,7 @@ class _Gatherer:
             self.first_tick = self.first_tick if self.ticks else part["tick"][0]
             self.ticks, self.last_tick = self.ticks + len(part.time), part["tick"][-1]
         elif name == EMG:
+            self.band.take(part)
             rows = np.column_stack([part.time, part["emg"]])
             starts = np.arange(0, len(rows), max(1, round(part.rate_hz / 20)))
             extremes = [extreme.reduceat(rows, starts) for extreme in (np.fmin, np.fmax)]
@@ -106,7 +110,7 @@ def digest(path: Path) -> Digest:
             f"{path} holds {gathered.ticks} ticks; a report needs from 0.1 s to {MAX_HOURS} hours"
         )
     channels = [header.layouts[CONTROL].channels[n] for n in gathered.kept]
-    control = _with_derived(_evenly(channels, rows), header, gathered.events)
+    control = with_derived(_evenly(channels, rows), header, gathered.events, gathered.band)
     emg = None
     if gathered.rows[EMG]:
         rows, raw = np.vstack(gathered.rows[EMG]), header.layouts[EMG].channels
@@ -130,15 +134,3 @@ def _evenly(channels: list[Channel], rows: Array) -> Trace:
     codes = [n for n, channel in enumerate(channels) if channel.name in ("state", "mode")]
     values[:, codes] = rows[:, 1:][:, codes][np.searchsorted(rows[:, 0], time + 1e-6) - 1]
     return Trace(channels, RATE_HZ, time, values)
-
-
-def _with_derived(control: Trace, header: Header, events: list[Event]) -> Trace:
-    if "angle" not in control:
-        return control
-    channels = [*control.channels, Channel("hand_speed", "m/s"), Channel("hand_jerk", "m/s3")]
-    columns = [control.values, *hand_motion(control, float(header.about.get("height_m", 1.75)))]
-    if (torque := recorded_torque(control, header.about, events)) is not None:
-        joints = control.members(of_wearer("angle", control))
-        channels += [Channel(f"moment.{joint}", "N.m") for joint in joints]
-        columns.append(torque)
-    return Trace(channels, control.rate_hz, control.time, np.column_stack(columns))

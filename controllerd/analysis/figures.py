@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from controllerd.analysis.digest import TIMING_BINS_US, Digest
+from controllerd.analysis.effort import muscles_in
 from controllerd.analysis.plots import STYLE, Figure, rc_context
 from controllerd.analysis.summary import mode_spans
 from controllerd.compiled import Array
@@ -99,7 +100,8 @@ def _signals(digest: Digest, summary: dict[str, Any]) -> Figure:
     groups, time = [group for group in PANELS if group in control], control.time - control.time[0]
     figure, panels = _panels(len(groups), 1.25)
     for axes, group in zip(panels, groups, strict=True):
-        for n, member in enumerate(control.members(group)[:MAX_LINES]):
+        members = muscles_in(group, control) if group == "envelope" else control.members(group)
+        for n, member in enumerate(members[:MAX_LINES]):
             unit, factor = SHOWN_AS.get(unit := units[f"{group}.{member}"], (unit, 1))
             colour = COLOURS[n % len(COLOURS)]
             axes.plot(

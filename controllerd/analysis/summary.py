@@ -1,7 +1,8 @@
 """A recording's figures: by mode, and by phase as medians over its movements."""
 
 import itertools
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from controllerd.analysis.digest import TIMING_BINS_US, Digest
 from controllerd.analysis.outcomes import measures
 from controllerd.analysis.scores import score
+from controllerd.analysis.trials import STILL_TASKS, Finished, finished_trials
 from controllerd.compiled import Array
 from controllerd.hal.trace import Trace
 
@@ -41,34 +43,23 @@ def mode_spans(digest: Digest) -> list[Movement]:
     ]
 
 
-def cued_movements(digest: Digest) -> list[Movement]:
-    """The named steps of the trials that were finished. A redone trial replaces its first go."""
-    trials: dict[tuple[int, Any], list[Movement]] = {}
-    run, steps = 0, []
-    for event in digest.events:
-        note = event.get("details", {})
-        run += event.get("event") == "result" and "protocol" in note
-        if event.get("event") == "cue" and event.get("step"):
-            steps.append(event)
-        elif event.get("event") == "trial":
-            trials.pop((run, note.get("trial")), None)
-            if note.get("status") == "ended":
-                by = [
-                    f"{key} {note['condition'][key]}"
-                    for key in GROUPED_BY
-                    if key in note.get("condition", {})
-                ]
-                trials[run, note.get("trial")] = [
-                    Movement(
-                        str(note.get("mode")),
-                        ", ".join([f"{s.get('phase')}: {s['step']}", *by]),
-                        s["time"],
-                        s["time"] + s.get("duration_s", 0),
-                    )
-                    for s in steps
-                ]
-            steps = []
-    return [movement for movements in trials.values() for movement in movements]
+def cued_movements(trials: Sequence[Finished], by: Sequence[str] = GROUPED_BY) -> list[Movement]:
+    movements = []
+    for trial in trials:
+        groups = [f"{key} {trial.factors[key]}" for key in by if key in trial.factors]
+        for step in trial.steps:
+            phase = ", ".join([f"{step.get('phase')}: {step['step']}", *groups])
+            stop = step["time"] + step.get("duration_s", 0)
+            movements.append(Movement(trial.mode, phase, step["time"], stop))
+    return movements
+
+
+def compared_movements(trials: Sequence[Finished]) -> list[Movement]:
+    """Those on which modes are compared. A calibration counts only if there is nothing else."""
+    moving = [trial for trial in trials if trial.task not in STILL_TASKS]
+    calibrations = {trial.run for trial in trials if trial.task == "mvc"}
+    proper = [trial for trial in moving if trial.run not in calibrations]
+    return cued_movements(proper) or cued_movements(moving)
 
 
 def kept_answers(digest: Digest) -> list[dict[str, Any]]:
@@ -100,19 +91,19 @@ def found_movements(control: Trace, span: Movement) -> Iterator[Movement]:
             )
 
 
-def summarise(digest: Digest) -> dict[str, Any]:
+def summarise(digest: Digest, by: Sequence[str] = GROUPED_BY) -> dict[str, Any]:
+    """`by` names the factors that split a phase."""
     control, spans, about = digest.control, mode_spans(digest), digest.header.about
-    movements = cued_movements(digest)
-    if not (cued := bool(movements)) and "hand_speed" in control:
+    trials = finished_trials(digest.events)
+    movements = cued_movements(trials, by)
+    cued = bool(movements)
+    if not cued and "hand_speed" in control:
         movements = [movement for span in spans for movement in found_movements(control, span)]
     phases: dict[tuple[str, str], list[dict[str, float]]] = {}
     for mode, phase, start, stop in movements:
         if len((part := control.between(start, stop)).time) >= MIN_ROWS:
             phases.setdefault((mode, phase), []).append(measures(part))
-    modes = {
-        mode: Trace.joined([control.between(s.start, s.stop) for s in spans if s.mode == mode])
-        for mode in dict.fromkeys(span.mode for span in spans)
-    }
+    all_time = _by_mode(control, spans)
 
     def events(*kinds: str) -> list[dict[str, Any]]:
         chosen = (event for event in digest.events if event.get("event") in kinds)
@@ -129,13 +120,13 @@ def summarise(digest: Digest) -> dict[str, Any]:
             for key, counts in digest.timing.items()
         },
         "estimate": _estimate(control),
-        "modes": {
-            m: measures(part, False) for m, part in modes.items() if len(part.time) >= MIN_ROWS
-        },
+        # Between its movements a protocol rests and asks questions, mostly in the safe mode.
+        "modes": _by_mode(control, compared_movements(trials)) if cued else all_time,
+        "modes_all_time": all_time,
         "cued": cued,
         "phases": [
-            {"mode": m, "phase": p, "movements": len(each)} | _medians(each)
-            for (m, p), each in sorted(phases.items())
+            {"mode": m, "phase": p, "movements": len(each)} | medians(each)
+            for (m, p), each in sorted(phases.items(), key=lambda item: in_natural_order(*item[0]))
         ],
         "faults": events("fault", "degraded"),
         "changes": events("mode", "set", "load", "mark", "reset", "emg", "recording"),
@@ -143,7 +134,22 @@ def summarise(digest: Digest) -> dict[str, Any]:
     }
 
 
-def _medians(each: list[dict[str, float]]) -> dict[str, float]:
+def _by_mode(control: Trace, spans: Sequence[Movement]) -> dict[str, dict[str, float]]:
+    found = {}
+    for mode in dict.fromkeys(span.mode for span in spans):
+        joined = Trace.joined([control.between(s.start, s.stop) for s in spans if s.mode == mode])
+        if len(joined.time) >= MIN_ROWS:
+            found[mode] = measures(joined, is_movement=False)
+    return found
+
+
+def in_natural_order(*labels: Any) -> list[list[Any]]:
+    """A key for sorting that puts epoch 2 before epoch 10."""
+    pieces = (re.split(r"([0-9]+(?:\.[0-9]+)?)", str(label)) for label in labels)
+    return [[float(part) if n % 2 else part for n, part in enumerate(parts)] for parts in pieces]
+
+
+def medians(each: Sequence[Mapping[str, float]]) -> dict[str, float]:
     keys = dict.fromkeys(key for found in each for key in found)
     return {key: float(np.median([found[key] for found in each if key in found])) for key in keys}
 

@@ -11,22 +11,31 @@ from controllerd.errors import printable
 @click.option(
     "-o", "--output", type=options.PATH, metavar="OUT.html", help="[default: beside FILE]"
 )
+@click.option(
+    "--by",
+    metavar="KEYS",
+    help="Split phases by these, such as direction,epoch. [default: load,speed,amplitude]",
+)
 @options.json_option
-def command(file: Path, output: Path | None, as_json: bool) -> None:
+def command(file: Path, output: Path | None, by: str | None, as_json: bool) -> None:
     """Turn a recording into one HTML page. --json prints its figures too."""
     from controllerd.analysis.digest import digest
-    from controllerd.analysis.page import START, page
-    from controllerd.analysis.summary import summarise
+    from controllerd.analysis.markup import START
+    from controllerd.analysis.page import page
+    from controllerd.analysis.summary import GROUPED_BY, summarise
+    from controllerd.analysis.trials import factor_keys
     from controllerd.files.output import atomically, check_output
     from controllerd.recording.session import Header
 
+    keys = GROUPED_BY if by is None else factor_keys(by.split(","))
     Header.read(file)
     output = output or file.with_suffix(".html")
     check_output(output, [file], lambda start: start.startswith(START))
-    summary = summarise(digested := digest(file))
+    digested = digest(file)
+    summary = summarise(digested, keys)
     text = page(digested, summary)
     with atomically(output) as out:
-        out.write(text.encode(errors="replace").decode())
+        out.write(text)
     if as_json:
         options.show({"output": str(output)} | summary, as_json)
     else:
