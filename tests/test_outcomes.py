@@ -52,6 +52,7 @@ def test_a_minimum_jerk_reach_has_its_closed_form_measures():
     found = measures(trace(time, **columns, hand_speed=hand_speed, hand_jerk=hand_jerk))
     expected = {
         "duration_s": 4,
+        "movement_time_s": seconds * np.sqrt(1 - np.sqrt(0.1)),  # above a tenth of its peak
         "robot_work_j": 3 * distance,
         "estimated_work_j": 5 * distance,
         "path_m": distance,
@@ -94,7 +95,7 @@ def test_a_protocols_report_agrees_with_the_simulators_truth(models, tmp_path):
         ("assist", "curls: exte", 2),
         ("assist", "curls: flex", 2),
     ]
-    work = sum(mode["human_work_j"] for mode in summary["modes"].values())
+    work = sum(mode["human_work_j"] for mode in summary["modes_all_time"].values())
     assert work == pytest.approx(rig.world.outcomes()["human_work_j"], rel=0.15)
     assert summary["phases"][1]["path_m"] == pytest.approx(np.radians(60) * 0.146 * 1.75, rel=0.15)
     assert summary["estimate"]["elbow"]["r"] > 0.6 and summary["answers"][0]["answer"] == 7
@@ -120,12 +121,14 @@ class SlowToAnswer(Operator):
 
 
 def test_the_time_spent_on_questions_does_not_reverse_a_result(models, tmp_path):
-    phase = {"task": "tracking", "mode": ["transparent", "assist"], "questions": ["Easy?"]}
-    phase |= {"loads_kg": [0], "amplitudes_deg": [80], "speeds_deg_s": [70], "repeats": 1}
-    operator = SlowToAnswer(present=True)
-    path = recorded(
-        "mr-orthosis", models("mr-orthosis"), {"a": phase}, tmp_path / "a.xdf", operator
-    )
+    task = {"task": "tracking", "amplitudes_deg": [80], "speeds_deg_s": [70], "repeats": 1}
+    phases = {
+        "alone": task | {"mode": "transparent"},
+        "helped": task | {"mode": "assist", "set": {"gain": 0.15}, "questions": ["Easy?"]},
+    }
+    operator = SlowToAnswer()
+    operator.present = True
+    path = recorded("mr-orthosis", models("mr-orthosis"), phases, tmp_path / "a.xdf", operator)
     summary = summarise(digest(path))
 
     def change(rows):
@@ -133,9 +136,9 @@ def test_the_time_spent_on_questions_does_not_reverse_a_result(models, tmp_path)
 
     assert change(summary["modes"]) < 0 < change(summary["modes_all_time"])
     for mode, found in summary["modes"].items():
-        phases = [row for row in summary["phases"] if row["mode"] == mode]
+        steps = [row for row in summary["phases"] if row["mode"] == mode]
         assert found["duration_s"] == pytest.approx(2 * 1.875 * 80 / 70, abs=0.03)
-        assert found["human_work_j"] == pytest.approx(sum(row["human_work_j"] for row in phases))
+        assert found["human_work_j"] == pytest.approx(sum(row["human_work_j"] for row in steps))
 
 
 def test_reaches_are_grouped_and_measured_as_the_raw_streams_give_them(models, tmp_path):

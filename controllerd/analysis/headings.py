@@ -2,6 +2,7 @@
 
 HEADINGS = {
     "duration_s": "Duration (s)",
+    "movement_time_s": "Movement time (s)",
     "human_work_j": "Wearer's work (J)",
     "estimated_work_j": "Wearer's work from EMG (J)",
     "robot_work_j": "Robot's work on the limb (J)",

@@ -15,6 +15,7 @@ from controllerd.mechanics.mechanism import of_wearer, task_space
 
 SPARC_HZ, SPARC_THRESHOLD, SPARC_PADDING = 10.0, 0.05, 4
 SMOOTHING_HZ = 10.0
+MOVING_SHARE = 0.1
 
 
 def sparc(speed: Array, rate_hz: float) -> float:
@@ -24,6 +25,12 @@ def sparc(speed: Array, rate_hz: float) -> float:
     strong = np.flatnonzero(spectrum >= SPARC_THRESHOLD * spectrum.max())
     curve = spectrum[strong[0] : strong[-1] + 1] / spectrum.max()
     return -float(np.hypot(1 / max(1, len(curve) - 1), np.diff(curve)).sum())
+
+
+def movement_time_s(speed: Array, rate_hz: float) -> float:
+    """From the first to the last moment above a tenth of the peak speed."""
+    moving = np.flatnonzero(speed >= MOVING_SHARE * speed.max())
+    return float(moving[-1] + 1 - moving[0]) / rate_hz
 
 
 def hand_motion(control: Trace, height_m: float) -> tuple[Array, Array]:
@@ -70,6 +77,7 @@ def measures(move: Trace, is_movement: bool = True) -> dict[str, float]:
         found |= _motion(move)
         if is_movement and move["hand_speed"].max() > 0:
             found["sparc"] = sparc(move["hand_speed"], move.rate_hz)
+            found["movement_time_s"] = movement_time_s(move["hand_speed"], move.rate_hz)
         found |= _tracking(move)
     trusted = move["emg_ok"] > 0.99 if "emg_ok" in move else np.full(len(move.time), True)
     if trusted.all():

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controllerd.analysis.digest import TIMING_BINS_US, Digest
-from controllerd.analysis.outcomes import measures
+from controllerd.analysis.outcomes import MOVING_SHARE, measures
 from controllerd.analysis.scores import score
 from controllerd.analysis.trials import STILL_TASKS, Finished, finished_trials
 from controllerd.compiled import Array
 from controllerd.hal.trace import Trace
 
-MOVING_SHARE, SLOWEST, SHORTEST_S = 0.1, 0.02, 0.3
+SLOWEST, SHORTEST_S = 0.02, 0.3
 """Without a protocol, a movement is a stretch above a tenth of the usual peak speed."""
 MIN_ROWS = 3
 GROUPED_BY = ("load_kg", "speed_deg_s", "amplitude_deg")
