@@ -110,34 +110,32 @@ def recorded(name, model, phases, path, operator=None):
 
 
 class SlowToAnswer(Operator):
-    """Takes ten seconds over a question."""
+    """Takes fifteen seconds over a question."""
 
     looks = 0
 
     def show(self, progress):
         self.looks += progress.get("waiting") == "answer"
-        if self.looks and self.looks % 500 == 0:
+        if self.looks and self.looks % 750 == 0:
             self.answers.put("3")
 
 
 def test_the_time_spent_on_questions_does_not_reverse_a_result(models, tmp_path):
-    task = {"task": "tracking", "amplitudes_deg": [80], "speeds_deg_s": [70], "repeats": 1}
-    phases = {
-        "alone": task | {"mode": "transparent"},
-        "helped": task | {"mode": "assist", "set": {"gain": 0.15}, "questions": ["Easy?"]},
-    }
+    phase = {"task": "pick-and-place", "mode": ["transparent", "assist"], "questions": ["Easy?"]}
+    phases = {"place": phase | {"cycles": 1, "practice": 0}}
     operator = SlowToAnswer()
     operator.present = True
-    path = recorded("mr-orthosis", models("mr-orthosis"), phases, tmp_path / "a.xdf", operator)
+    path = recorded("exoskeleton", models("exoskeleton"), phases, tmp_path / "a.xdf", operator)
     summary = summarise(digest(path))
 
     def change(rows):
-        return rows["assist"]["emg_rms.biceps"] - rows["transparent"]["emg_rms.biceps"]
+        deltoid = "emg_rms.deltoid_anterior"
+        return rows["assist"][deltoid] - rows["transparent"][deltoid]
 
     assert change(summary["modes"]) < 0 < change(summary["modes_all_time"])
     for mode, found in summary["modes"].items():
         steps = [row for row in summary["phases"] if row["mode"] == mode]
-        assert found["duration_s"] == pytest.approx(2 * 1.875 * 80 / 70, abs=0.03)
+        assert found["duration_s"] == pytest.approx(4 * 1.3, abs=0.05)
         assert found["human_work_j"] == pytest.approx(sum(row["human_work_j"] for row in steps))
 
 
