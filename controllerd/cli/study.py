@@ -2,7 +2,7 @@ import importlib
 
 import click
 
-COMMANDS = ("new", "visit")
+COMMANDS = ("new", "visit", "report")
 
 
 class StudyGroup(click.Group):

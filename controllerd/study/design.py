@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from controllerd.config.profile import IDLE, Key
 from controllerd.errors import suggest
 from controllerd.settings import Settings
+from controllerd.study.results.settings import Results
 
 VERSION = 1
 MAX_CONDITIONS, MAX_VISITS = 40, 50
@@ -51,7 +52,7 @@ class Design(Settings):
     seed: int = Field(0, ge=0, description="For the random orders within a condition")
     conditions: dict[Key, Condition] = Field(min_length=1, max_length=MAX_CONDITIONS)
     visits: list[VisitDesign] = Field([VisitDesign()], min_length=1, max_length=MAX_VISITS)
-    results: dict[str, Any] = {}
+    results: Results = Results()
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
