@@ -61,8 +61,12 @@ def _motor_power(control: Trace, header: Header) -> Array | None:
     return np.sum(powers, axis=0) if powers else None
 
 
-def _with_ecg_named(channels: list[Channel], header: Header) -> list[Channel]:
+def ecg_name(header: Header) -> str:
     """A model may know the heart's channel by any name."""
-    heart = ((header.setup("model") or {}).get("ecg") or {}).get("name", ECG)
+    return ((header.setup("model") or {}).get("ecg") or {}).get("name", ECG)
+
+
+def _with_ecg_named(channels: list[Channel], header: Header) -> list[Channel]:
+    heart = ecg_name(header)
     renamed = {f"{group}.{heart}": f"{group}.{ECG}" for group in ("envelope", "band_power")}
     return [Channel(renamed.get(name, name), unit) for name, unit in channels]

@@ -2,7 +2,7 @@ import importlib
 
 import click
 
-COMMANDS = ("new", "visit", "report")
+COMMANDS = ("new", "visit", "report", "export")
 
 
 class StudyGroup(click.Group):

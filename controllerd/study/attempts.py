@@ -35,6 +35,11 @@ class Answer(Settings):
     mode: str
     """The mode that it rates."""
 
+    def labelled_scale(self) -> dict[str, Any]:
+        """As columns of a table."""
+        numbers = dict(zip(("lowest", "highest"), self.scale, strict=False))
+        return numbers | dict(zip(("lowest_means", "highest_means"), self.ends, strict=False))
+
 
 class Attempt(Settings):
     trial: int

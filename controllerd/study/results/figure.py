@@ -57,5 +57,12 @@ def _panel(axes: Any, sample: Sample, people: Sequence[str]) -> dict[str, Any]:
     axes.set_xticks(range(len(names)), names, fontsize=7, **slant)
     axes.set_xlim(-0.35, len(names) - 0.65)
     axes.tick_params(axis="y", labelsize=7)
-    axes.set_title(textwrap.fill(printable(sample.title), 28, max_lines=3), fontsize=7.5)
+    axes.set_title(_wrapped(sample.title), fontsize=7.5)
     return lines
+
+
+def _wrapped(title: str) -> str:
+    """With the unit on a line of its own."""
+    name, bracket, unit = printable(title).rpartition(" (")
+    lines = [name, f"({unit}"] if bracket else [unit]
+    return "\n".join(textwrap.fill(line, 28, max_lines=3) for line in lines)

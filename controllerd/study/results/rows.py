@@ -125,9 +125,7 @@ class _Gatherer:
             row |= {"mode": answer.mode, "question": answer.question}
             row["answer"] = answer.answer if isinstance(answer.answer, int | float) else None
             row["text"] = answer.answer if is_text else None
-            row |= dict(zip(("lowest", "highest"), answer.scale, strict=False))
-            row |= dict(zip(("lowest_means", "highest_means"), answer.ends, strict=False))
-            self.rows.answers.append(row)
+            self.rows.answers.append(row | answer.labelled_scale())
 
     def _leave_out(self, labels: Row, reason: str) -> None:
         keys = ("participant", "simulated", "visit", "condition", "trial")

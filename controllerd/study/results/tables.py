@@ -65,8 +65,8 @@ def write_table(path: Path, rows: Sequence[Row], first: Sequence[str]) -> None:
     keys = list(dict.fromkeys([*first, *(key for row in rows for key in row)]))
     with atomically(path) as file:
         writer = csv.writer(file)
-        writer.writerow(map(_cell, keys))
-        writer.writerows([_cell(row.get(key)) for key in keys] for row in rows)
+        writer.writerow(map(cell, keys))
+        writer.writerows([cell(row.get(key)) for key in keys] for row in rows)
 
 
 def _write_observations(path: Path, observed: Sequence[Observation]) -> None:
@@ -74,7 +74,7 @@ def _write_observations(path: Path, observed: Sequence[Observation]) -> None:
     write_table(path, [each.labels | each.values for each in observed], labels)
 
 
-def _cell(value: Any) -> str:
+def cell(value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, bool):

@@ -40,8 +40,9 @@ def _counts(rows: Rows) -> str:
     finished = sum(visit["finished"] for visit in rows.visits)
     left_out = sum(row["reason"] != NOT_RUN for row in rows.left_out)
     return (
-        f"{people} finished {finished} of the {_counted(len(rows.visits), 'visit')} begun, "
-        f"with {_counted(len(rows.trials), 'scored trial')}. Left out: {left_out or 'none'}."
+        f"{people}, with {finished} of {_counted(len(rows.visits), 'visit')} finished and "
+        f"{_counted(len(rows.trials), 'scored trial')}. "
+        f"{_counted(left_out, 'trial') if left_out else 'No trial'} left out."
     )
 
 
