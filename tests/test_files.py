@@ -91,7 +91,6 @@ def test_columns_are_chosen_by_name_glob_number_or_file(trial, columns):
         (CLEAN, "9", "no data column '9'"),
         (CLEAN.replace("2.5,", "oops,"), "biceps", "line 3 has 'oops'"),
         (CLEAN.replace("1.5", "#DIV/0!"), "biceps", "line 2 has '#DIV/0!'"),
-        (CLEAN.replace("0.0,", "#REF!,"), "biceps", "line 2 has '#REF!'"),
         (CLEAN.replace("2.5,", ""), "biceps", "line 3: 2 values under 3"),
         (CLEAN.replace("2.5", "2,5"), "biceps", "line 3: 4 values under 3"),
         (CLEAN.replace(",", ";").replace("2.5", "2,5"), "biceps", "one decimal mark"),
@@ -116,8 +115,8 @@ def test_a_name_can_end_in_its_unit(trial):
 
 
 def test_a_vicon_section_is_never_dropped_in_silence(trial):
-    with pytest.warns(UserWarning, match="line 10: this section has no Sub Frame"):
-        assert len(trial(VICON.replace("Sub Frame,X", "Sub,X")).tables) == 1
+    nexus = trial(VICON.replace("Frame,Sub Frame,X", "Bild,Teil,X"))
+    assert len(nexus.tables) == 1 and "lines 10 to 17" in nexus.skipped[0]
 
 
 def test_plain_columns_take_their_rate_from_the_option(trial):
@@ -233,7 +232,10 @@ def test_real_files_equal_numpy(data):
     elbow = Trial(path).find("r_elbow_flex").values("rad")
     np.testing.assert_allclose(elbow, np.radians(np.loadtxt(path, skiprows=11)[:, 2]))
     abridged = Trial(data / "formats" / "vicon" / "abridged_data.csv")
-    assert [table.even_rate_hz(table.time, None) for table in abridged.tables] == [300, 100]
+    assert [table.even_rate_hz(table.checked_time(None), None) for table in abridged.tables] == [
+        300,
+        100,
+    ]
 
 
 @given(

@@ -166,10 +166,10 @@ class TestRealSamples:
         path = data / "shoulder" / "markers_analogs.c3d"
         reference, trial = ezc3d.c3d(str(path))["data"], Trial(path)
         np.testing.assert_allclose(
-            trial.tables[0].block.values.T, reference["analogs"][0], rtol=1e-6
+            [c.stored for c in trial.tables[0].columns], reference["analogs"][0], rtol=1e-6
         )
         np.testing.assert_allclose(
-            trial.tables[1].block.values[:, 0::3].T, reference["points"][0], rtol=1e-6
+            [c.stored for c in trial.tables[1].columns[::3]], reference["points"][0], rtol=1e-6
         )
         as_text = channels(data / "shoulder" / "analogs.csv")["EMG4"]
         assert channels(path)["Biceps.EMG4"]["rms"] == pytest.approx(as_text["rms"], rel=1e-3)

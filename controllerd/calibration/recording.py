@@ -8,13 +8,13 @@ from typing import Self
 
 import numpy as np
 
-from controllerd.analysis.reference import recorded_torque
+from controllerd.calibration.moments import wearer_moments
 from controllerd.compiled import Array
 from controllerd.dsp.rate import is_far
 from controllerd.dsp.verdicts import Judged
 from controllerd.errors import BadInput
 from controllerd.files import xdf
-from controllerd.files.numbers import Block
+from controllerd.files.column import Column, distinct_names
 from controllerd.files.sampled import (
     MAX_MISSING_SHARE,
     Sampled,
@@ -23,15 +23,12 @@ from controllerd.files.sampled import (
     sampled,
     without_gaps,
 )
-from controllerd.files.table import Column, Table, longest_part
+from controllerd.files.span import longest_part, seconds
 from controllerd.files.trial import ANGLE_GROUPS, EMG_GROUPS, TORQUE_GROUPS, Trial
 from controllerd.files.xdf_chunks import MAGIC
 from controllerd.hal import units
-from controllerd.hal.trace import Trace
-from controllerd.mechanics.mechanism import of_wearer
 from controllerd.myoprocessors.model import MAX_MUSCLES, Model, Reference, Source
 from controllerd.recording.format import CONTROL
-from controllerd.recording.session import Header
 from controllerd.settings import validated
 
 ENVELOPE_RANGE = (-0.2, 10.0)
@@ -64,8 +61,8 @@ def sources(trial: Trial, columns: str | None, groups: Sequence[str] = ()) -> li
     """
     chosen = trial.select(columns) if columns is not None else []
     names = [
-        rest if group in groups and column.table.label.startswith("controllerd-") else column.name
-        for column in chosen
+        rest if group in groups and column.table.label.startswith("controllerd-") else name
+        for column, name in zip(chosen, distinct_names(chosen), strict=True)
         for group, _, rest in [column.name.partition(".")]
     ]
     if len(chosen) > MAX_MUSCLES:
@@ -80,21 +77,8 @@ def sources(trial: Trial, columns: str | None, groups: Sequence[str] = ()) -> li
 def open_trial(path: Path, rate_hz: float | None = None, degrees: bool = False) -> Trial:
     """A recording of the daemon also gets `moment.<joint>`: the wearer's own torque."""
     trial = Trial(path, rate_hz, degrees)
-    for table in [table for table in trial.tables if table.label == CONTROL]:
-        header, time = Header.read(table.path), table.checked_time(None)
-        layout = header.layouts[CONTROL]
-        control = Trace(layout.channels, layout.rate_hz, time, table.block.values)
-        if (torque := recorded_torque(control, header.about, header.events())) is not None:
-            names = [f"moment.{joint}" for joint in control.members(of_wearer("angle", control))]
-            moments = Table(
-                table.path,
-                names,
-                [units.NEWTON_METRE] * len(names),
-                Block(torque),
-                f"{CONTROL}-derived",
-            )
-            moments.set_clock(time, layout.rate_hz)
-            trial.tables.append(moments)
+    controls = [table for table in trial.tables if table.label == CONTROL]
+    trial.tables += filter(None, map(wearer_moments, controls))
     return trial
 
 
@@ -142,7 +126,8 @@ def read_recording(
     if missing > 0.5:
         raise BadInput(
             f"{trial.path} lacks torque for {missing:.0%} of its EMG, which runs from "
-            f"{emg.time[0]:g} to {emg.time[-1]:g} s; put the files on one clock, or trim the EMG"
+            f"{seconds(emg.time[0])} to {seconds(emg.time[-1])}; put the files on one clock, or "
+            "trim the EMG"
         )
     if missing > 0.01:
         message = f"{trial.path} lacks torque for {missing:.0%} of its EMG, which is left out"
@@ -156,8 +141,8 @@ def _is_of_a_simulated_rig(path: Path) -> bool:
     with path.open("rb") as file:
         if file.read(len(MAGIC)) != MAGIC:
             return False
-    streams = xdf.load(path, headers_only=True, **xdf.AS_STORED)
-    return any(xdf.text(s["info"], "desc", "controllerd", "simulated") == "true" for s in streams)
+    infos = xdf.headers(path)
+    return any(xdf.text(info, "desc", "controllerd", "simulated") == "true" for info in infos)
 
 
 def _check_missing(path: Path, electrodes: Sequence[Source], emg: Sampled) -> None:
@@ -168,7 +153,7 @@ def _check_missing(path: Path, electrodes: Sequence[Source], emg: Sampled) -> No
     for name, missing in zip(names, lacking, strict=False):
         if missing.any():
             first = emg.time[missing][0]
-            problem = f"{name} lacks {missing.sum()} samples, the first at {first:g} s"
+            problem = f"{name} lacks {missing.sum()} samples, the first at {seconds(first)}"
             if missing.mean() > MAX_MISSING_SHARE:
                 part = longest_part(emg.time, missing[:-1] | missing[1:])
                 raise BadInput(f"{problem}; choose other channels, or {part}")

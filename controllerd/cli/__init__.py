@@ -50,6 +50,10 @@ def main() -> None:
     except (Failure, OSError) as error:
         click.echo(f"error: {printable(str(error))}", err=True)
         sys.exit(error.exit_code if isinstance(error, Failure) else 1)
+    except MemoryError:
+        advice = "choose fewer columns, or a part of the trial, as in FILE@FROM:TO"
+        click.echo(f"error: this computer has too little memory for that; {advice}", err=True)
+        sys.exit(1)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -28,6 +28,7 @@ def command(
     """Write a recording, or any other trial, in another format and in SI units."""
     from controllerd.files import export
     from controllerd.files.output import atomically, check_new
+    from controllerd.files.span import split_span
     from controllerd.files.trial import Trial
     from controllerd.recording.format import CONTROL
     from controllerd.recording.session import Header
@@ -48,18 +49,19 @@ def command(
 
     opened = Trial(trial, rate)
     ours = [table.path for table in opened.tables if table.label == CONTROL]
+    events = Header.read(ours[0]).events(split_span(trial)[1]) if ours and suffix == ".mat" else []
     streams = {table.label.removeprefix("controllerd-"): table.label for table in opened.tables}
     stream = stream or ("control" if ours and suffix != ".mat" and not columns else None)
     if stream:
         if (label := streams.get(stream.removeprefix("controllerd-"))) is None:
             raise BadInput(f"{trial} has no stream {stream!r}; {suggest(stream, streams)}")
         opened.tables = [table for table in opened.tables if table.label == label]
-    chosen = opened.select(columns) if columns else [c for c in opened.columns if c.has_numbers]
+    chosen = opened.select(columns) if columns else [c for c in opened.columns if c.table.block]
     if not chosen:
         raise BadInput(f"{trial} has no samples there; choose another --stream")
     with atomically(output) as file:
         if suffix == ".mat":
-            export.write_mat(file, chosen, rate, Header.read(ours[0]).events() if ours else [])
+            export.write_mat(file, chosen, rate, events)
         else:
             export.write_table(file, output, chosen, rate)
     options.show({"output": str(output), "channels": len(chosen)}, as_json)

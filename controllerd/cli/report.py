@@ -25,12 +25,14 @@ def command(file: Path, output: Path | None, by: str | None, as_json: bool) -> N
     from controllerd.analysis.summary import GROUPED_BY, summarise
     from controllerd.analysis.trials import factor_keys
     from controllerd.files.output import atomically, check_output
+    from controllerd.files.span import WHOLE
     from controllerd.recording.session import Header
 
     keys = GROUPED_BY if by is None else factor_keys(by.split(","))
-    Header.read(file)
-    output = output or file.with_suffix(".html")
-    check_output(output, [file], lambda start: start.startswith(START))
+    header = Header.read(file)
+    part = "" if header.span == WHOLE else "_" + str(header.span).replace(":", "-")
+    output = output or header.path.with_name(f"{header.path.stem}{part}.html")
+    check_output(output, [header.path], lambda start: start.startswith(START))
     digested = digest(file)
     summary = summarise(digested, keys)
     text = page(digested, summary)

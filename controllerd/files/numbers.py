@@ -1,188 +1,174 @@
-"""The block of numbers in a text file, however it was delimited."""
+"""The cells of a text table, and numbers as spreadsheets and loggers write them."""
 
 import csv
 import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from contextlib import suppress
+from datetime import UTC, datetime
 
 import numpy as np
 
 from controllerd.compiled import Array
-from controllerd.errors import BadInput
-from controllerd.files.text import Lines
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
-MAX_LINE = 100_000
-SAMPLE_LINES = 200
+MAX_CELL = 300
 
-_NUMBER = re.compile(r"[-+−]?(?:(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:e[-+]?\d+)?|inf|infinity)", re.I)
+
+def _written_with(mark: str, between_thousands: str) -> re.Pattern[str]:
+    whole = rf"[1-9]\d{{0,2}}(?:[{between_thousands}]\d{{3}})+|\d+"
+    digits = rf"(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+"
+    return re.compile(rf"[-+−]?(?:(?:{digits})(?:e[-+]?\d+)?|inf|infinity)", re.I)
+
+
+_NUMBER = {".": _written_with(".", ", '’"), ",": _written_with(",", ". '’")}
 _MISSING = {"", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null", "none"}
+_MISSING |= {"1.#qnan", "-1.#qnan", "1.#qnan0", "-1.#ind", "-1.#ind00"}
+_TIME_OF_DAY = re.compile(
+    r"(?:([\d./-]{6,10})[ T]+)?(?:(\d{1,3}):)?(\d{1,2}):(\d\d(?:[.,]\d+|:\d{3})?)"
+    r" ?([AP]M)?(?:Z| ?[-+]\d\d:?\d\d)?",
+    re.I,
+)
 
 
-@dataclass
-class Block:
-    values: Array
-    problems: dict[int, str] = field(default_factory=dict)
-    """For each column that holds text, where. It matters only if that column is used."""
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """As they stand, but for their quotes."""
+    if '"' in line:
+        spaced = " ".join(line.split()) if delimiter == " " else line
+        with suppress(csv.Error):
+            return next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))
+    return line.split(None if delimiter == " " else delimiter)
 
 
 def split(line: str, delimiter: str) -> list[str]:
     """A line's cells, trimmed, without the empty ones at its end."""
-    line = line[:MAX_LINE]
-    if delimiter == " ":
-        line = " ".join(line.split())
-    if '"' in line:
-        parts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    else:
-        parts = line.split(delimiter)
-    cells = [part.strip() for part in parts]
+    cells = [cell.strip()[:MAX_CELL] for cell in cells_of(line, delimiter)]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
 def is_text(cell: str) -> bool:
-    return not is_number(cell) and cell.casefold() not in _MISSING
+    return cell.casefold() not in _MISSING and not is_number(cell)
+
+
+def as_number(cell: str, mark: str = "") -> float:
+    """NaN if it is none. With no decimal `mark` given, a point is tried before a comma."""
+    for each in mark or ".,":
+        if _NUMBER[each].fullmatch(cell):
+            bare = re.sub("[, '’]" if each == "." else "[. '’]", "", cell)
+            return float(bare.replace(",", ".").replace("−", "-"))
+    return math.nan
+
+
+def as_seconds(cell: str) -> float:
+    """Of `12:00:01.5`, since midnight; with an ISO date before it, Unix time. Else NaN."""
+    if not (found := _TIME_OF_DAY.fullmatch(cell)):
+        return math.nan
+    date, hours, minutes, seconds, half = found.groups("")
+    hour = int(hours or 0)
+    if half:
+        hour = hour % 12 + 12 * (half.upper() == "PM")
+    midnight = 0.0
+    with suppress(ValueError):
+        midnight = datetime.fromisoformat(date).replace(tzinfo=UTC).timestamp()
+    return midnight + 3600 * hour + 60 * int(minutes) + float(re.sub("[,:]", ".", seconds))
 
 
 def find_delimiter(lines: Sequence[str]) -> str:
-    """The one that yields the most numbers."""
-    sample = [line[:2000] for line in lines[:SAMPLE_LINES]]
+    """The one that yields the most numbers, and the least text beside them."""
+    sample = [line[:2000] for line in lines if re.search(r"\d", line)][-30:]
 
-    def score(delimiter: str) -> int:
+    def score(delimiter: str) -> float:
         rows = [split(line, delimiter) for line in sample]
-        # Spaces also cut up text, so they count only on lines that are all numbers.
-        rows = [row for row in rows if delimiter != " " or not any(map(is_text, row[:-1]))]
-        return sum(is_number(cell) for row in rows for cell in row)
+        counts = [(sum(map(is_number, row)), sum(map(is_text, row))) for row in rows]
+        return sum(numbers - texts / 4 for numbers, texts in counts if numbers)
 
     scores = {delimiter: score(delimiter) for delimiter in DELIMITERS}
-    for delimiter in ("\t", ";"):  # beside these, commas are decimal marks
-        if scores[delimiter] and sum(delimiter in line for line in sample) > len(sample) / 2:
+    for delimiter in ("\t", ";"):  # beside these, commas and spaces are parts of numbers
+        between = sum(delimiter in line.strip() for line in sample)
+        is_also_spaced = delimiter == "\t" and scores[" "] > 2.5 * scores[delimiter]
+        if scores[delimiter] > 0 and between > len(sample) / 2 and not is_also_spaced:
             return delimiter
+    numbers = [line.strip() for line in sample if is_number(line.strip())]
+    if len(numbers) > len(sample) / 2 and _is_one_column(numbers):
+        return "\t"
     return max(DELIMITERS, key=scores.__getitem__)
 
 
-def first_data_line(lines: Sequence[str], delimiter: str) -> int | None:
-    """The first line that has numbers where most lines have them."""
-    rows = [split(line, delimiter) for line in lines[:SAMPLE_LINES]]
-    shapes = [frozenset(i for i, cell in enumerate(row) if is_number(cell)) for row in rows]
-    usual = Counter(shape for shape in reversed(shapes) if shape).most_common(1)
-    if not usual:
-        return None
-    numeric = usual[0][0]
-    return next(
-        index
-        for index, (row, shape) in enumerate(zip(rows, shapes, strict=True))
-        if 2 * len(shape & numeric) >= len(numeric)
-        and (
-            not any(is_text(cell) for i, cell in enumerate(row) if i in numeric)
-            # Columns may be named 1, 2, 3, but several fractions mean data with a flawed cell.
-            or sum(not row[i].isdecimal() for i in shape & numeric) > 1
-        )
-    )
+def _is_one_column(lines: Sequence[str]) -> bool:
+    """`0,05` is no pair of whole numbers, and nor are lines of which only some have a comma."""
+    with_comma = sum("," in line for line in lines)
+    if any(re.search(r",0\d|^-0,", line) for line in lines):
+        return True
+    return 1 < with_comma < len(lines) - 1
 
 
-def read_block(
-    path: Path, lines: Sequence[str], first: int, delimiter: str, width: int, ragged: bool = False
-) -> Block:
-    """`lines[first:]` as `width` columns. Empty cells become NaN; blank lines are passed over.
+class Decimals:
+    """Works out each column's decimal mark from the cells that can be read in one way only."""
 
-    In a `ragged` format, a row may leave out the empty cells at its end.
-    """
-    if (
-        isinstance(lines, Lines)
-        and lines.is_plain
-        and (block := _at_once(path, delimiter, width, first))
-    ):
-        return block
-    padding = f" \t{delimiter}"
-    rows = [row for line in lines[first:] if (row := line.rstrip(padding))]
-    if not rows:
-        raise BadInput(f"{path} has no rows of numbers below its header; export it again")
-    if delimiter != "," and "," in rows[-1] and not any("." in row for row in rows):
-        rows = [row.replace(",", ".") for row in rows]
-    if block := _at_once(rows, delimiter, width):
-        return block
-    if ragged and delimiter != " ":
-        last = len(lines) - 1  # with no line end, so it may have been cut short
-        lines = [
-            line + delimiter * width * (n < last and bool(line.strip()))
-            for n, line in enumerate(lines)
-        ]
-    return _read_cell_by_cell(path, lines, first, delimiter, width)
+    def __init__(self) -> None:
+        self._votes: dict[int, Counter[str]] = {}
+        self._either: dict[int, str] = {}
+        """A cell such as `1,003`."""
+        self._has_hundreds: set[int] = set()
 
+    @property
+    def any_comma(self) -> bool:
+        return any(self.mark(column) == "," for column in self._votes)
 
-def _at_once(rows: Path | list[str], delimiter: str, width: int, skipped: int = 0) -> Block | None:
-    """If every cell is a plain number."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            split_at = None if delimiter == " " else delimiter
-            values = np.loadtxt(
-                rows, float, None, split_at, skiprows=skipped, ndmin=2, encoding="latin-1"
-            )
-    except (ValueError, OSError, EOFError):
-        return None
-    return Block(values) if len(values) and values.shape[1] == width else None
+    @property
+    def any_point(self) -> bool:
+        return any(self.mark(column) == "." for column in self._votes)
 
+    def learn(self, column: int, cells: Sequence[str]) -> None:
+        votes = self._votes.setdefault(column, Counter())
+        filled = [cell for cell in cells if cell]
+        for cell in filled[:: 1 + len(filled) // 200]:
+            fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+            if len(fits) == 1:
+                votes[fits[0]] += 1
+            elif fits and ("," in cell or "." in cell):
+                self._either.setdefault(column, cell)
+            elif re.fullmatch(r"-?\d{3}", cell):
+                self._has_hundreds.add(column)
 
-def _read_cell_by_cell(
-    path: Path, lines: Sequence[str], first: int, delimiter: str, width: int
-) -> Block:
-    numbered = [
-        (number, line)
-        for number, line in enumerate(lines[first:], first + 1)
-        if line.strip(f' \t"{delimiter}') and not line.startswith(("# ", "##"))
-    ]
-    block = Block(np.full((len(numbered), width), np.nan))
-    marks: dict[str, str] = {}
-    for row, (number, line) in enumerate(numbered):
-        cells = split(line, delimiter)
-        count = len(cells) if delimiter == " " else line.count(delimiter) + 1
-        if count < width and row == len(numbered) - 1 > 0:
-            warnings.warn(f"{path} ends in mid-row; line {number} is left out", stacklevel=2)
-            block.values = block.values[:-1]
-        elif count < width or len(cells) > width:
-            raise BadInput(
-                f"{path}, line {number}: {len(cells)} values under {width} column names; "
-                "mend that line, or export the file again"
-            )
-        else:
-            for column, cell in enumerate(cells):
-                if not cell:
-                    continue
-                if not math.isnan(value := as_number(cell)):
-                    for mark in ".,":
-                        if mark in cell and mark not in marks:
-                            marks[mark] = f"{cell} on line {number}"
-                elif is_text(cell):
-                    block.problems.setdefault(column, f"line {number} has {cell[:40]!r}")
-                block.values[row, column] = value
-    if len(marks) > 1:
-        raise BadInput(
-            f"{path} has both {marks['.']} and {marks[',']}; "
-            "export it with one decimal mark and no thousands separators"
-        )
-    return block
+    def mark(self, column: int) -> str:
+        votes = self._votes.get(column) or sum(self._votes.values(), Counter())
+        if votes:
+            return max(".,", key=votes.__getitem__)
+        has_comma = "," in self._either.get(column, "")
+        return "," if has_comma and column not in self._has_hundreds else "."
+
+    def doubtful(self) -> dict[int, str]:
+        """For each column that could be read in two ways, such a cell."""
+        in_file = sum(self._votes.values(), Counter())
+        return {
+            column: cell
+            for column, cell in self._either.items()
+            if not self._votes[column]
+            and (len(in_file) != 1 or self.mark(column) not in cell)
+            and (in_file or "," in cell)
+        }
 
 
-def as_number(cell: str) -> float:
-    """NaN if it is none."""
-    return float(cell.replace(",", ".").replace("−", "-")) if is_number(cell) else math.nan
+def numbers_in(cells: Sequence[str], mark: str) -> Array:
+    """NaN for each cell that is none."""
+    text = "\n".join(cells)
+    if "_" not in text and (mark == "." or "." not in text):
+        with suppress(ValueError):
+            plain = text.replace(mark, ".").split("\n")
+            return np.array([float(cell or "nan") for cell in plain])
+    known = {cell: as_number(cell[:MAX_CELL], mark) for cell in set(cells)}
+    return np.array([known[cell] for cell in cells])
 
 
-def header_rows(lines: Sequence[str], key: str) -> tuple[str, list[tuple[int, list[str]]]] | None:
-    """From the line whose first cell matches `key`: the delimiter, and the filled lines' cells."""
-    head = lines[:SAMPLE_LINES]
-    for start, line in enumerate(head):
-        if found := re.match(rf'\s*"?(?:{key}) *"? *([\t;,|])', line[:100], re.I):
-            rows = ((n, split(head[n], found[1])) for n in range(start, len(head)))
-            return found[1], [(n, cells) for n, cells in rows if cells]
-    return None
+def first_unread(cells: Sequence[str], values: Array) -> int | None:
+    """The first cell that gave no number, though it is neither empty nor a word for that."""
+    unread = (row for row in np.flatnonzero(np.isnan(values)).tolist() if cells[row])
+    return next((row for row in unread if cells[row].casefold() not in _MISSING), None)

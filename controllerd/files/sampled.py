@@ -1,5 +1,6 @@
 """Chosen columns of a trial as arrays, in SI units."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,7 +8,10 @@ import numpy as np
 
 from controllerd.compiled import Array
 from controllerd.errors import BadInput, listed
-from controllerd.files.table import Column, Table, longest_part
+from controllerd.files import timing
+from controllerd.files.column import Column, in_unit
+from controllerd.files.span import longest_part, seconds
+from controllerd.files.table import Table
 from controllerd.files.trial import Trial
 from controllerd.hal import units
 
@@ -27,7 +31,7 @@ class Sampled:
 def sampled(columns: Sequence[Column], unit: str, rate_hz: float | None) -> Sampled:
     table = columns[0].table
     time = table.checked_time(rate_hz)
-    for column in columns:
+    for column in {column.table: column for column in columns}.values():
         if column.table is not table and not np.array_equal(
             column.table.checked_time(rate_hz), time
         ):
@@ -35,13 +39,37 @@ def sampled(columns: Sequence[Column], unit: str, rate_hz: float | None) -> Samp
                 f"{listed(map(str, (columns[0], column)))} are sampled at different times; "
                 "take all EMG channels from one clock"
             )
-    values = np.column_stack([column.values(unit) for column in columns])
+    values = in_unit(columns, unit)
     places = _places(table, time)
     if (count := places[-1] + 1) > len(time):
         received, values = values, np.full((count, len(columns)), np.nan)
         values[places] = received
         time = np.interp(np.arange(count), places, time)
+    # A stream that states its rate was taken evenly, so its stamps are not to be followed.
+    if not table.jitter_s and not timing.is_even(time):
+        time, values = _made_even(table, time, values, rate_hz)
     return Sampled(time, values, table.even_rate_hz(time, rate_hz))
+
+
+def _made_even(
+    table: Table, time: Array, values: Array, rate_hz: float | None
+) -> tuple[Array, Array]:
+    steps = np.diff(time)
+    gap_s = timing.longest_step(steps)
+    if steps[steps > gap_s].sum() > MAX_MISSING_SHARE * steps.sum():
+        raise table.gap_error(time, gap_s)
+    even_hz = timing.usual_rate(time) or 1.0
+    if rate_hz and abs(even_hz / rate_hz - 1) < 0.1:
+        even_hz = rate_hz
+    elif even_hz > 50:
+        even_hz = round(even_hz)
+    time, values = timing.resampled(time, values, even_hz)
+    warnings.warn(
+        f"{table.path} is not evenly sampled, with steps of {1000 * steps.min():.3g} to "
+        f"{1000 * steps.max():.3g} ms; it is resampled to {timing.mean_rate(time):.5g} Hz",
+        stacklevel=2,
+    )
+    return time, values
 
 
 def _places(table: Table, time: Array) -> np.ndarray:
@@ -65,15 +93,18 @@ def _places(table: Table, time: Array) -> np.ndarray:
 def interpolated(columns: Sequence[Column], unit: str, rate_hz: float | None, time: Array) -> Array:
     """The columns at `time`: NaN past their ends, and in a gap that jitter does not explain."""
     out = np.empty((len(time), len(columns)))
-    for index, column in enumerate(columns):
-        own = column.table.checked_time(rate_hz)
-        values, steps = np.interp(time, own, column.values(unit)), np.diff(own)
-        step, jitter = np.median(steps[steps > 0]), column.table.jitter_s
-        values[(time < own[0] - step - jitter) | (time > own[-1] + step + jitter)] = np.nan
-        for gap in np.flatnonzero(steps > 5 * step + jitter):
-            first = np.searchsorted(time, own[gap], "right")
-            values[first : np.searchsorted(time, own[gap + 1])] = np.nan
-        out[:, index] = values
+    for table in dict.fromkeys(column.table for column in columns):
+        places = [n for n, column in enumerate(columns) if column.table is table]
+        own = table.checked_time(rate_hz)
+        steps = np.diff(own)
+        step = np.median(steps[steps > 0])
+        gap_s = 5 * step + table.jitter_s if table.jitter_s else timing.longest_step(steps)
+        reach_s = step + table.jitter_s
+        for place, known in zip(places, in_unit([columns[n] for n in places], unit).T, strict=True):
+            values = np.interp(time, own, known)
+            values[(time < own[0] - reach_s) | (time > own[-1] + reach_s)] = np.nan
+            timing.blank_gaps(values, time, own, np.flatnonzero(steps > gap_s))
+            out[:, place] = values
     return out
 
 
@@ -83,8 +114,8 @@ def without_gaps(columns: Sequence[Column], unit: str, rate_hz: float | None, ti
         if missing.any():
             raise BadInput(
                 f"{column.table.path}, column {column.name!r} is missing for {missing.mean():.1%} "
-                f"of the EMG, from {time[missing][0]:g} s; fill the gap, put the files on one "
-                f"clock, or {longest_part(time, missing[:-1] | missing[1:])}"
+                f"of the EMG, from {seconds(time[missing][0])}; fill the gap, put the files on "
+                f"one clock, or {longest_part(time, missing[:-1] | missing[1:])}"
             )
     return values
 

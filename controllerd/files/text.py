@@ -2,17 +2,16 @@
 
 import codecs
 import stat
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from controllerd.errors import BadInput
 
-HEAD_BYTES, HEAD_LINES = 2**20, 500
+PIECE_CHARACTERS = 2**20
+MAX_LINE_CHARACTERS = 2**24
 
 # Pasted or typed text has these, where nobody can see the difference.
-_LOOK_ALIKES = dict(zip("\u00a0\u202f\u3000（）［］", "   ()[]", strict=True))
+_LOOK_ALIKES = dict(zip("\u00a0\u202f\u2009\u3000（）［］", "    ()[]", strict=True))
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -30,7 +29,7 @@ def read_bytes(path: Path, max_mb: float, count: int = -1) -> bytes:
         if status.st_size > max_mb * 1e6:
             raise BadInput(
                 f"{path} has {status.st_size / 1e6:.1f} MB, and the limit for this kind of file "
-                f"is {max_mb:g} MB; check that it is the right one, or split it"
+                f"is {max_mb:g} MB; check that it is the right one, or save a shorter part of it"
             )
         with path.open("rb") as file:
             return file.read(count)
@@ -41,50 +40,83 @@ def read_bytes(path: Path, max_mb: float, count: int = -1) -> bytes:
 
 def read_text(path: Path, max_mb: float) -> str:
     """The file with `\\n` line ends: UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252."""
-    return _text(path, read_bytes(path, max_mb))
-
-
-class Lines(Sequence[str]):
-    """A file's lines. Past its head it is decoded only on demand: NumPy reads clean rows faster."""
-
-    def __init__(self, path: Path, max_mb: float) -> None:
-        self.path, self._max_mb = path, max_mb
-        data = read_bytes(path, max_mb, HEAD_BYTES)
-        lines = data.split(b"\n", HEAD_LINES)
-        self.is_plain = len(lines) > HEAD_LINES and b"\0" not in data[: len(data) - len(lines[-1])]
-        """Whether it is long, and has a byte for each digit."""
-        self._head = _text(path, b"\n".join(lines[:-1])).split("\n") if self.is_plain else []
-
-    @cached_property
-    def _all(self) -> list[str]:
-        return read_text(self.path, self._max_mb).split("\n")
-
-    def __len__(self) -> int:
-        return len(self._all)
-
-    def __getitem__(self, index: Any) -> Any:
-        end = index.stop if isinstance(index, slice) else index + 1
-        return (self._head if end and 0 < end <= len(self._head) else self._all)[index]
-
-
-def _text(path: Path, data: bytes) -> str:
-    text = _decode(data)
-    if "\0" in text:
-        raise BadInput(f"{path} is not a text file, nor in another known format; export it as text")
-    for odd, usual in _LOOK_ALIKES.items():
-        text = text.replace(odd, usual)
+    data = read_bytes(path, max_mb)
+    text = plain(path, data.decode(_encoding(data), "replace"))
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+class Lines:
+    """Lines that come a piece at a time. The last is empty if the text ends with a line end."""
+
+    def __init__(self, pieces: Iterator[list[str]]) -> None:
+        self._pieces = pieces
+        self._waiting: list[str] = []
+        self._coming = next(pieces, None)
+        self.number = 1
+        """Of the next line."""
+
+    @property
+    def ended(self) -> bool:
+        return self._coming is None and not self._waiting
+
+    def peek(self, count: int) -> list[str]:
+        """That many lines, or fewer if they are very long."""
+        while self._coming is not None and len(self._waiting) < count:
+            if sum(map(len, self._waiting)) > MAX_LINE_CHARACTERS:
+                break
+            self._waiting += self._coming
+            self._coming = next(self._pieces, None)
+        return self._waiting[:count]
+
+    def take(self, count: int | None = None) -> list[str]:
+        """By default, a piece."""
+        self.peek(count or 2)
+        taken = self._waiting[:count]
+        del self._waiting[:count]
+        self.number += len(taken)
+        return taken
+
+    def put_back(self, lines: list[str]) -> None:
+        self._waiting[:0] = lines
+        self.number -= len(lines)
+
+
+def pieces_of(path: Path, max_mb: float) -> Iterator[list[str]]:
+    """A file's lines, decoded as by `read_text`."""
+    encoding = _encoding(read_bytes(path, max_mb, PIECE_CHARACTERS))
+    with path.open(encoding=encoding, errors="replace") as file:
+        text = file.read(PIECE_CHARACTERS).lstrip("\ufeff")
+        while more := file.read(PIECE_CHARACTERS):
+            *lines, begun = plain(path, text).split("\n")
+            if len(begun) > MAX_LINE_CHARACTERS:
+                raise BadInput(
+                    f"{path} has a line of over 16 MB; give each sample a row of its own"
+                )
+            yield lines
+            text = begun + more
+        # A logger that lost its power leaves zeros at the end.
+        yield plain(path, text.rstrip("\x1a\0")).split("\n")
+
+
+def plain(path: Path, text: str) -> str:
+    if "\0" in text:
+        raise BadInput(f"{path} is not a text file, nor in another known format; export it as text")
+    if not text.isascii():
+        for odd, usual in _LOOK_ALIKES.items():
+            text = text.replace(odd, usual)
+    return text
+
+
+def _encoding(start: bytes) -> str:
     for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    head = data[:200]
+        if start.startswith(mark):
+            return encoding
+    head = start[:200]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > 0.8 * len(zeros):  # Latin text in UTF-16 is half zeros
-            return data.decode(encoding, "replace")
+            return encoding
     try:
-        return data.decode()
+        codecs.utf_8_decode(start, "strict", len(start) < PIECE_CHARACTERS)
     except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+        return "cp1252"
+    return "utf-8"

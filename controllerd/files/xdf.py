@@ -1,26 +1,25 @@
-"""XDF files, through pyxdf: whole, or a chunk at a time."""
+"""XDF files: their headers alone, a chunk at a time, or as tables that are read on demand."""
 
-import io
 import logging
-import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
-import numpy as np
-import pyxdf
-
-from controllerd.errors import BadInput, Failure
-from controllerd.files.numbers import Block
-from controllerd.files.table import Table, is_clock
-from controllerd.files.xdf_chunks import MAGIC, SAMPLES
+from controllerd.compiled import Array
+from controllerd.files.column import columns_of
+from controllerd.files.libraries import reading
+from controllerd.files.names import is_clock
+from controllerd.files.table import Table
+from controllerd.files.xdf_chunks import SAMPLES, STREAM_HEADER
+from controllerd.files.xdf_stream import Info, Stream, synchronised
+from controllerd.files.xdf_walk import Chunk, chunks, content, opened
 from controllerd.hal import Channel
 
-AS_STORED: dict[str, Any] = {"synchronize_clocks": False, "dejitter_timestamps": False}
+JITTER_S = 0.1
+"""Samples that were taken evenly may be stamped this late, on arrival."""
 
-Info = dict[str, Any]
-"""A stream's header, as pyxdf gives it."""
+logging.getLogger("pyxdf").setLevel(logging.ERROR)  # it sees only the headers and clock offsets
 
 
 def text(info: Any, *keys: str) -> str:
@@ -43,108 +42,82 @@ def channels_of(info: Info) -> list[Channel]:
     ]
 
 
-def load(path: Path, headers_only: bool = False, **options: Any) -> list[dict[str, Any]]:
-    """pyxdf's streams, from the whole chunks of the file."""
-    try:
-        with path.open("rb", buffering=0) as file, _complaints(path):
-            part = _Part(file, _whole_length(path, file, headers_only))
-            return pyxdf.load_xdf(io.BufferedReader(part, 1 << 20), **options)[0]
-    except OSError as error:
-        raise BadInput(
-            f"cannot read {path}: {error.strerror}; check the path and its rights"
-        ) from None
-    except Failure:
-        raise
-    except Exception as error:
-        raise BadInput(f"{path} is a damaged XDF file ({error!r:.100}); use a copy") from None
+def headers(path: Path) -> list[Info]:
+    """Those before the first sample. This is quick, however long the file."""
+    found: dict[int, Stream] = {}
+    with opened(path) as file:
+        for _, chunk in _chunks_of_streams(path, file, found):
+            if chunk.tag == SAMPLES:
+                break
+    return [stream.info for stream in found.values()]
 
 
-def scan(path: Path, take: Callable[[Info, np.ndarray, Any], None]) -> None:
+def streams(path: Path) -> list[Stream]:
+    """Each knows where its samples are, and has read none."""
+    found: dict[int, Stream] = {}
+    with opened(path) as file:
+        for stream, chunk in _chunks_of_streams(path, file, found):
+            stream.add(file, chunk)
+    return list(found.values())
+
+
+def scan(path: Path, take: Callable[[Info, Array, Any], None]) -> None:
     """Hand over each chunk's header, times and values as they are stored, and keep nothing."""
-
-    def on_chunk(values: Any, stamps: np.ndarray, stream: Any, _: int) -> tuple[Any, Any, Any]:
-        try:
-            take(stream["info"], stamps, values)
-        except Exception as error:
-            raise _Escape(error) from None
-        return values[:0].copy(), np.empty(0), stream
-
-    try:
-        load(path, on_chunk=on_chunk, **AS_STORED)
-    except _Escape as escape:
-        raise escape.args[0] from None
+    last_stamps: dict[int, float] = {}
+    with opened(path) as file:
+        for stream, chunk in _chunks_of_streams(path, file, {}):
+            if chunk.tag == SAMPLES and stream.fits(chunk):
+                data = content(file, chunk.start, chunk.size)
+                stamps, values = stream.decode(data, chunk.count, last_stamps.get(chunk.stream, 0))
+                if len(stamps):
+                    last_stamps[chunk.stream] = stamps[-1]
+                    take(stream.info, stamps, values.copy())
 
 
-def read(path: Path) -> list[Table]:
+def read(path: Path, skipped: list[str]) -> list[Table]:
     """A table for each numeric stream, on the recorder's clock."""
+    found = streams(path)
+    numeric = [stream for stream in found if stream.is_numeric and stream.width]
+    skipped += [
+        f"stream {text(stream.info, 'name')!r}, which holds text"
+        for stream in found
+        if stream not in numeric
+    ]
     tables = []
-    for stream in load(path, dejitter_timestamps=False):
-        info, time, values = stream["info"], stream["time_stamps"], stream["time_series"]
-        if isinstance(values, np.ndarray) and values.dtype.kind in "iuf" and values.shape[1]:
-            names, units = zip(*channels_of(info), strict=True)
-            names = tuple(f"{name} channel" if is_clock(name) else name for name in names)
-            table = Table(
-                path, names, units, Block(values.astype(float, copy=False)), text(info, "name")
-            )
-            table.set_clock(time, float(text(info, "nominal_srate") or 0) or None)
-            tables.append(table)
+    for stream, label in zip(numeric, _labels([stream.info for stream in numeric]), strict=True):
+        names, units = zip(*channels_of(stream.info), strict=True)
+        names = tuple(f"{name} channel" if is_clock(name) else name for name in names)
+        stamps, values = stream.blocks()
+        table = Table(path, columns_of(names, units, "its stream's header"), values, label)
+        clock = synchronised(stamps, stream.offsets)
+        if 0 < stream.rate_hz < 1e9:
+            table.set_clock(clock, "its stream's nominal_srate", stream.rate_hz)
+            table.jitter_s = JITTER_S
+        else:
+            table.set_clock(clock, "its stream's time stamps")
+        tables.append(table)
     return tables
 
 
-class _Escape(BaseException):
-    """pyxdf takes any Exception in a callback for damage to the file."""
+def _labels(infos: list[Info]) -> list[str]:
+    """Streams that share a name get their `source_id`, or else their number."""
+    keys = [(text(info, "name"), text(info, "source_id")) for info in infos]
+    names, sources = Counter(name for name, _ in keys), Counter(keys)
+    labels = []
+    for info, (name, source) in zip(infos, keys, strict=True):
+        mark = source if source and sources[name, source] == 1 else info["stream_id"]
+        labels.append(name if names[name] == 1 else f"{name}#{mark}")
+    return labels
 
 
-class _Part(io.RawIOBase):
-    """The start of a file."""
-
-    def __init__(self, file: io.FileIO, length: int) -> None:
-        self._file, self._length = file, length
-        file.seek(0)
-
-    def readable(self) -> bool:
-        return True
-
-    seekable = readable
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        return self._file.seek(offset, whence)
-
-    def readinto(self, buffer: Any) -> int:
-        return self._file.readinto(buffer[: max(0, self._length - self._file.tell())])
-
-
-def _whole_length(path: Path, file: io.FileIO, headers_only: bool) -> int:
-    """Given half a chunk, pyxdf would make up the rest of its last sample."""
-    if file.read(len(MAGIC)) != MAGIC:
-        raise BadInput(f"{path} is not an XDF file; name a recording")
-    end, size = len(MAGIC), path.stat().st_size
-    while end < size:
-        file.seek(end)
-        head = file.read(11)
-        if (width := head[0]) not in (1, 4, 8):
-            return end if headers_only else size  # damaged: pyxdf looks for the next boundary
-        if headers_only and head[1 + width : 2 + width] == bytes([SAMPLES]):
-            break
-        if (after := end + 1 + width + int.from_bytes(head[1 : 1 + width], "little")) > size:
-            warnings.warn(
-                f"{path} is cut short; its last {size - end} bytes are left out", stacklevel=2
-            )
-            break
-        end = after
-    return end
-
-
-@contextmanager
-def _complaints(path: Path) -> Iterator[None]:
-    class Handler(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            if record.levelno >= logging.ERROR or "zero-length" in record.msg:
-                warnings.warn(f"{path} is damaged, and a part of it is left out", stacklevel=2)
-
-    logger, handler = logging.getLogger("pyxdf"), Handler()
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
+def _chunks_of_streams(
+    path: Path, file: BinaryIO, found: dict[int, Stream]
+) -> Iterator[tuple[Stream, Chunk]]:
+    """Each stream is added to `found` at its header."""
+    for chunk in chunks(path, file):
+        if chunk.tag == STREAM_HEADER:
+            with reading(path, "XDF"):
+                header = content(file, chunk.start, chunk.size)
+                found[chunk.stream] = Stream(path, chunk.stream, header)
+        elif chunk.stream in found:
+            yield found[chunk.stream], chunk

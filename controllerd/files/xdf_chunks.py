@@ -13,9 +13,10 @@ from controllerd.hal import Channel, units
 
 MAGIC = b"XDF:"
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, STREAM_FOOTER = range(1, 7)
+BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 
 
-def _chunk(tag: int, *parts: bytes) -> bytes:
+def chunk(tag: int, *parts: bytes) -> bytes:
     return b"".join([struct.pack("<BIH", 4, 2 + sum(map(len, parts)), tag), *parts])
 
 
@@ -34,7 +35,7 @@ def _xml(content: Mapping[str, Any]) -> bytes:
 
 
 def file_header(**more: str) -> bytes:
-    return MAGIC + _chunk(FILE_HEADER, _xml({"version": "1.0", **more}))
+    return MAGIC + chunk(FILE_HEADER, _xml({"version": "1.0", **more}))
 
 
 def stream_header(
@@ -58,7 +59,7 @@ def stream_header(
         "channel_format": "double64" if rate_hz else "string",
         "desc": {"channels": {"channel": described}, "controllerd": about},
     }
-    return _chunk(STREAM_HEADER, struct.pack("<I", number), _xml(info))
+    return chunk(STREAM_HEADER, struct.pack("<I", number), _xml(info))
 
 
 def samples(number: int, rows: Array) -> bytes:
@@ -66,23 +67,27 @@ def samples(number: int, rows: Array) -> bytes:
     layout = [("stamp_bytes", "u1"), ("stamp", "<f8"), ("values", "<f8", (rows.shape[1] - 1,))]
     packed = np.empty(len(rows), layout)
     packed["stamp_bytes"], packed["stamp"], packed["values"] = 8, rows[:, -1], rows[:, :-1]
-    return _chunk(SAMPLES, struct.pack("<IBI", number, 4, len(rows)), packed.tobytes())
+    return chunk(SAMPLES, struct.pack("<IBI", number, 4, len(rows)), packed.tobytes())
 
 
 def marker(number: int, time: float, text: str) -> bytes:
     data = text.encode(errors="replace")
-    return _chunk(SAMPLES, struct.pack("<IBBBdBI", number, 1, 1, 8, time, 4, len(data)), data)
+    return chunk(SAMPLES, struct.pack("<IBBBdBI", number, 1, 1, 8, time, 4, len(data)), data)
 
 
 def same_clock(number: int, time: float) -> bytes:
-    return _chunk(CLOCK_OFFSET, struct.pack("<Idd", number, time, 0.0))
+    return clock_offset(number, time, 0.0)
+
+
+def clock_offset(number: int, time: float, offset: float) -> bytes:
+    return chunk(CLOCK_OFFSET, struct.pack("<Idd", number, time, offset))
 
 
 def boundary() -> bytes:
     """A reader looks for this after a damaged chunk."""
-    return _chunk(BOUNDARY, bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4"))
+    return chunk(BOUNDARY, BOUNDARY_MARK)
 
 
 def stream_footer(number: int, first: float, last: float, count: int) -> bytes:
     info = {"first_timestamp": first, "last_timestamp": last, "sample_count": count}
-    return _chunk(STREAM_FOOTER, struct.pack("<I", number), _xml(info))
+    return chunk(STREAM_FOOTER, struct.pack("<I", number), _xml(info))

@@ -3,7 +3,7 @@
 import warnings
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from controllerd import __version__
 from controllerd.compiled import Array
 from controllerd.config.profile import Profile
 from controllerd.errors import BadInput, Failure, suggest
+from controllerd.files.span import WHOLE
 from controllerd.hal import Cue, Driver, Rig, Stream
 from controllerd.hal.trace import Trace
 from controllerd.loop.assembly import assemble
@@ -61,10 +62,19 @@ class _Gap(Failure):
     pass
 
 
+class _PastTheSpan(Exception):
+    pass
+
+
 class Replay:
     def __init__(self, path: Path, what_if: WhatIf) -> None:
-        self._header, self._what_if = Header.read(path), what_if
-        header = self._header
+        header = Header.read(path)
+        self._what_if = what_if
+        # The controller's state is known only at the start, so a span is reached from there.
+        self._span = header.span
+        self._header = replace(header, span=WHOLE)
+        if self._span != WHOLE:
+            header.ends_s()
         if JOURNAL not in header.layouts:
             raise BadInput(f"{path} was not made by `record`, so it lacks the inputs; use --play")
         self._inputs = {name: _Input(s) for name, s in header.layouts.items() if s.source}
@@ -92,6 +102,8 @@ class Replay:
         self._compare = compare
         try:
             self._header.scan(self._take, self._note)
+        except _PastTheSpan:
+            pass
         except _Gap:
             warnings.warn("the recording has a gap, so the replay ends there", stacklevel=2)
         except Failure:
@@ -152,9 +164,16 @@ class Replay:
             self.ticks += 1
         controller.events.waiting.clear()
         rows = telemetry.rows(start, telemetry.written)
-        self._compare(
-            recorded, Trace(telemetry.channels, telemetry.rate_hz, rows[:, -1], rows[:, :-1])
-        )
+        replayed = Trace(telemetry.channels, telemetry.rate_hz, rows[:, -1], rows[:, :-1])
+        if (kept := self._span.holds(recorded.time)).any():
+            self._compare(
+                *(
+                    replace(t, time=t.time[kept], values=t.values[kept])
+                    for t in (recorded, replayed)
+                )
+            )
+        if recorded.time[-1] > self._span.end_s:
+            raise _PastTheSpan
 
     def _redo(self, entry: Event) -> None:
         controller, supervisor, what_if = self.controller, self._supervisor, self._what_if

@@ -1,8 +1,9 @@
 """A recording of the daemon: by `record`, or by LabRecorder from its streams."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ import numpy as np
 from controllerd.compiled import Array
 from controllerd.errors import BadInput
 from controllerd.files import xdf
+from controllerd.files.span import WHOLE, Span, empty_span, split_span
+from controllerd.files.xdf_stream import Info, Stream
 from controllerd.hal import Channel, units
 from controllerd.hal.trace import Trace
 from controllerd.recording.format import (
@@ -40,11 +43,13 @@ class Header:
     path: Path
     about: dict[str, str]
     layouts: dict[str, Layout]
+    span: Span = WHOLE
+    """From `FILE@FROM:TO`. Only what lies within it is handed out."""
 
     @classmethod
     def read(cls, path: Path) -> "Header":
-        streams = xdf.load(path, True, **xdf.AS_STORED)
-        infos = {xdf.text(stream["info"], "name"): stream["info"] for stream in streams}
+        path, span = split_span(path)
+        infos = {xdf.text(info, "name"): info for info in xdf.headers(path)}
         try:
             keys = infos[CONTROL]["desc"][0]["controllerd"][0]
         except (TypeError, LookupError):
@@ -67,7 +72,7 @@ class Header:
             )
             for name, info in infos.items()
         }
-        return cls(path, about, layouts)
+        return cls(path, about, layouts, span)
 
     def setup(self, part: str) -> Any:
         """The `profile` or the `model` as the recording began, or None."""
@@ -81,8 +86,14 @@ class Header:
     ) -> None:
         """Every chunk in the file's order, in little memory."""
 
-        def take(info: xdf.Info, time: Array, values: Any) -> None:
+        def take(info: Info, time: Array, values: Any) -> None:
             name = xdf.text(info, "name")
+            if self.span != WHOLE:
+                kept = np.flatnonzero(self.span.holds(time))
+                time = time[kept]
+                values = (
+                    values[kept] if isinstance(values, np.ndarray) else [values[n] for n in kept]
+                )
             if name in (EVENTS, JOURNAL):
                 for stamp, (marker, *_) in zip(time.tolist(), values, strict=True):
                     on_event(name, parse_event(marker) | {"time": stamp})
@@ -96,18 +107,45 @@ class Header:
 
         xdf.scan(self.path, take)
 
-    def events(self) -> list[Event]:
-        """Alone, which is far quicker than `scan`."""
-        if EVENTS not in self.layouts:
-            return []
-        streams = xdf.load(self.path, select_streams=[self.layouts[EVENTS].number], **xdf.AS_STORED)
+    def events(self, span: Span | None = None) -> list[Event]:
+        """Alone, which is far quicker than `scan`. By default, those of its own span."""
+        stream = self._streams.get(EVENTS)
+        markers = stream.markers() if stream and not stream.is_numeric else []
+        start_s, end_s = span or self.span
         return [
             parse_event(marker) | {"time": stamp}
-            for stream in streams
-            for stamp, (marker, *_) in zip(
-                stream["time_stamps"].tolist(), stream["time_series"], strict=True
-            )
+            for stamp, (marker, *_) in markers
+            if start_s <= stamp <= end_s
         ]
+
+    def pieces(self, name: str) -> Iterator[Trace]:
+        """One stream alone, a few megabytes at a time."""
+        if not (stream := self._streams.get(name)) or not stream.is_numeric:
+            return
+        layout = self.layouts[name]
+        stamps, values = stream.blocks()
+        for rows in values.pieces(self.span.rows(stamps)):
+            samples = values.read(range(stream.width), rows)
+            yield Trace(layout.channels, layout.rate_hz, stamps.column(0, rows), samples)
+
+    def ends_s(self) -> tuple[float, float] | None:
+        """The times of the first and last ticks. A span that holds none is refused."""
+        stamps = self._streams[CONTROL].blocks()[0]
+        rows = self.span.rows(stamps)
+        is_empty = rows.start == rows.stop
+        if not len(stamps):
+            return None
+        ends = (0, len(stamps) - 1) if is_empty else (rows.start, rows.stop - 1)
+        first_s, last_s = (float(stamps.column(0, slice(row, row + 1))[0]) for row in ends)
+        if is_empty:
+            raise empty_span(Path(f"{self.path}@{self.span}"), first_s, last_s)
+        return first_s, last_s
+
+    @cached_property
+    def _streams(self) -> dict[str, Stream]:
+        numbers = {layout.number: name for name, layout in self.layouts.items()}
+        found = {stream.info["stream_id"]: stream for stream in xdf.streams(self.path)}
+        return {name: found[number] for number, name in numbers.items()}
 
 
 @dataclass(frozen=True)
@@ -139,6 +177,8 @@ class Session:
 
 def load_session(path: Path, since: float = -np.inf) -> Session:
     header, events = Header.read(path), []
+    if header.span != WHOLE:
+        header.ends_s()
     parts = {
         name: [Trace(s.channels, s.rate_hz, np.empty(0), np.empty((0, len(s.channels))))]
         for name, s in header.layouts.items()
