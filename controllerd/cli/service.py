@@ -25,6 +25,7 @@ def install(
 ) -> None:
     """Put the unit, its user, udev rules and a copy of PROFILE in place. Nothing is started."""
     from controllerd.service import install
+    from controllerd.service.folder import provide
 
     planned = install.plan(profile, model, sim)
     if folder := install.out_of_reach():
@@ -35,6 +36,8 @@ def install(
     files, unit = planned.write(root or Path("/"), replace), f"controllerd@{planned.name}.service"
     if root is None:
         install.refresh()
+        if unusable := provide(planned.recordings):
+            click.echo(printable(f"warning: {unusable}"), err=True)
     if as_json:
         options.show({"unit": unit, "files": list(map(str, files))}, as_json)
         return

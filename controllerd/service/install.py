@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,14 +16,14 @@ from controllerd.files.output import atomically
 from controllerd.files.text import read_text
 from controllerd.loop.assembly import assemble, device_sections, make_drivers, rig_of
 from controllerd.myoprocessors.model import MAX_MB, load_model
-from controllerd.service.needs import udev_lines, unit_lines
+from controllerd.service.needs import recording_folder, udev_lines, udev_link_lines, unit_lines
 from controllerd.shipped import find
 
 SHIPPED = Path(controllerd_systemd.__file__).parent
 OURS = "# Written by `controllerd service install`, which will replace it.\n"
-REFRESH = (
-    ("systemd-sysusers", "controllerd.conf"),
-    ("systemctl", "daemon-reload"),
+REFRESH = (("systemd-sysusers", "controllerd.conf"), ("systemctl", "daemon-reload"))
+UDEV = Path("/run/udev/control")
+REFRESH_UDEV = (
     ("udevadm", "control", "--reload"),
     ("udevadm", "trigger", "--subsystem-match=usb", "--subsystem-match=tty"),
 )
@@ -34,6 +35,7 @@ class Installation:
     own: dict[str, str]
     """The lab's files, by their place under the root."""
     generated: dict[str, str]
+    recordings: Path
 
     def write(self, root: Path, replace: bool) -> list[Path]:
         files = {root / place: text for place, text in (self.own | self.generated).items()}
@@ -78,22 +80,27 @@ def plan(profile_name: str, model: Path | None, simulated: bool) -> Installation
     )
     generated = {
         "etc/systemd/system/controllerd@.service": unit,
-        f"etc/systemd/system/controllerd@{name}.service.d/profile.conf": "\n".join(
+        f"etc/systemd/system/controllerd@{name}.service.d/profile.conf": _text(
             unit_lines(profile, simulated)
-        )
-        + "\n",
+        ),
         "etc/sysusers.d/controllerd.conf": (SHIPPED / "controllerd.sysusers").read_text(),
         "etc/udev/rules.d/70-controllerd.rules": (SHIPPED / "70-controllerd.rules").read_text(),
-        f"etc/udev/rules.d/71-controllerd-{name}.rules": "".join(
-            f"{line}\n" for line in ([] if simulated else udev_lines(profile))
+        f"etc/udev/rules.d/71-controllerd-{name}.rules": _text(
+            [] if simulated else udev_lines(profile)
+        ),
+        # udev reads its files in the order of their names, and a lab's own may have any.
+        f"etc/udev/rules.d/zz-controllerd-{name}.rules": _text(
+            [] if simulated else udev_link_lines(profile)
         ),
     }
-    return Installation(name, own, {place: OURS + text for place, text in generated.items()})
+    generated = {place: OURS + text for place, text in generated.items()}
+    return Installation(name, own, generated, recording_folder(profile))
 
 
 def refresh() -> None:
     """Make the user, and have systemd and udev read the new files."""
-    for command in REFRESH:
+    has_udev = UDEV.exists()  # a container has none
+    for command in REFRESH + (REFRESH_UDEV if has_udev else ()):
         if not shutil.which(command[0]) or subprocess.run(command, stdout=sys.stderr).returncode:
             raise Failure(
                 f"the files are in place, but `{' '.join(command)}` failed; run it yourself"
@@ -108,6 +115,10 @@ def out_of_reach() -> Path | None:
         for folder in (*Path(path).parents, *Path(path).resolve().parents)
     )
     return next((folder for folder in folders if not folder.stat().st_mode & 0o001), None)
+
+
+def _text(lines: Iterable[str]) -> str:
+    return "".join(f"{line}\n" for line in lines)
 
 
 def _command() -> str:
