@@ -37,7 +37,9 @@ class Stream:
 
     def push(self, samples: Array, newest_time: float) -> None:
         """Add rows of (samples, channels); the last was acquired at `newest_time` (monotonic s)."""
-        rows = np.require(samples, np.float64, ("C", "W"))
+        rows = np.ascontiguousarray(samples, np.float64)
+        if not rows.flags.writeable:  # the kernel would be compiled anew for it
+            rows = rows.copy()
         if rows.ndim != 2 or rows.shape[1] != len(self.channels):
             raise ValueError(f"{self.name} takes (n, {len(self.channels)}) rows, not {rows.shape}")
         _append(self.ring, self.written, rows, float(newest_time), 1 / self.rate_hz)

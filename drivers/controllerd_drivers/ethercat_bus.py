@@ -1,157 +1,191 @@
-"""Bringing an EtherCAT bus up and down with pysoem. Linux only."""
+"""Bringing an EtherCAT bus up and down, and its cycle. Linux only."""
 
-import os
-import socket
 import time
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from controllerd.hal import DeviceError, clock, explained
+from controllerd.hal.claim import Claim
 from controllerd_drivers import cia402
+from controllerd_drivers import ethercat_frames as frames
+from controllerd_drivers import ethercat_registers as registers
+from controllerd_drivers.ethercat_frames import BusClock, Datagram, Link, at_register
+from controllerd_drivers.ethercat_image import Image, wire_bits
+from controllerd_drivers.ethercat_layout import BusSettings
+from controllerd_drivers.ethercat_registers import Registers
 from controllerd_drivers.ethercat_slave import BusSlave
+from controllerd_drivers.ethercat_starter import Refused, Starter, will_not_start
 
-STATE_CHANGE_S = 5.0
-FAULT_RESET_S = 0.5
-BRING_UP_REPLY_US = 5000
-MAX_LATE_FRAMES = 64
+STATE_CHANGE_S, FAULT_RESET_S = 5.0, 0.5
+LOOK_S = 0.005
+SYNC0_LEAD_NS, SYNC0_LEAD_NS_A_DRIVE = 100_000_000, 10_000_000
+"""Every drive must have been told when its pulses start before they do."""
 
 
 class Bus:
-    def __init__(self, pysoem: Any, interface: str, slaves: Sequence[BusSlave]) -> None:
-        self._pysoem, self._interface, self._slaves = pysoem, interface, slaves
-        self.master: Any = None
-        self._claim: socket.socket | None = None
-        self._mapped = False
+    """One connection. After `open`, its starter keeps the frames coming until the first `send`."""
 
-    def open(self, watchdog_ms: float, period_s: float, distributed_clocks: bool) -> None:
-        """Up to OP, with drives off and out of fault. Blocks."""
-        self._open_interface()
-        pysoem, master = self._pysoem, self.master
-        found = max(0, master.config_init())
-        if found != len(self._slaves):
-            raise DeviceError(
-                f"{self._interface} has {found} slaves, and the profile {len(self._slaves)}; "
-                "check their power and cables"
-            )
-        errors = (pysoem.SdoError, pysoem.WkcError, pysoem.MailboxError, pysoem.PacketError)
-        errors += (pysoem.Emergency, pysoem.ConfigMapError)  # type: ignore[assignment]
-        self._wait_for(pysoem.PREOP_STATE)
-        for slave, device in zip(self._slaves, master.slaves, strict=True):
-            with explained(f"{slave.name} refused its set-up", "check its sdo list", *errors):
-                slave.set_up(device)
-                if slave.settings.outputs:
-                    device.set_watchdog("processdata", watchdog_ms)
-        master.manual_state_change = True  # some drives want their clocks before SAFE-OP
-        with explained("the process data cannot be mapped", "check the sdo lists", *errors):
-            master.config_map()
+    def __init__(self, settings: BusSettings, slaves: Sequence[BusSlave], period_s: float) -> None:
+        self._settings, self._slaves, self._period = settings, slaves, period_s
+        name = settings.interface
+        self._claim = Claim(
+            f"ethercat-{name}", f"{name} is in use; end the program that runs this bus"
+        )
+        mend = "name an interface from `ip link`, and grant both CAP_NET_RAW and CAP_NET_ADMIN"
+        try:
+            with explained(f"EtherCAT could not open interface {name}", mend, OSError):
+                self._link = Link(name)
+        except DeviceError:
+            self._claim.close()
+            raise
+        self._registers = [Registers(self._link, n) for n in range(len(slaves))]
+        self._starter: Starter | None = None
+        self.image: Image | None = None
+        self.clock: BusClock | None = None
+        self._clock_datagrams: list[Datagram] = []
+        self._cycles = 0
+
+    def open(self, found_no_timeout: Callable[[str], None]) -> None:
+        """Up to OP, with drives off and out of fault. Blocks, but never holds the interpreter."""
+        plan = self._settings.model_dump(exclude={"slaves"})
+        plan |= {"slaves": [slave.plan() for slave in self._slaves], "period_s": self._period}
+        with explained("the bus's set-up process failed", "see the log", OSError, EOFError):
+            self._starter = Starter()
+            try:
+                findings = self._starter.set_up(plan)
+            except Refused as refusal:
+                raise DeviceError(str(refusal)) from None
+            self._map(findings["takes_lrw"])
+            self._check_watchdogs(found_no_timeout)
+            if self._settings.distributed_clocks:
+                self._start_clocks()
+            self._repeat([slave.pack_off() for slave in self._slaves])
+            self._link.wait(frames.REPEATED_INDEX, STATE_CHANGE_S)  # no SAFE-OP before frames flow
+            self._enter(registers.SAFE_OP)
+            self._enter(registers.OP)
+            self._reset_faults(findings["emergencies"])
+
+    def send(self, outputs: Sequence[bytes]) -> None:
+        """One cycle's frames, from each slave's packed outputs. Never waits."""
+        if not self._cycles and self._starter:
+            self._starter.process.kill()
+            self._link.receive(frames.REPEATED_INDEX)  # or its backlog would crowd our reply out
+        self._cycles += 1
+        for datagrams in self._frames(outputs):
+            self._link.send(self._index, datagrams)
+
+    def replies(self) -> list[Datagram]:
+        """To the last `send`. Never waits."""
+        if self._starter:
+            self._starter.process.poll()  # reaps it
+        return self._link.receive(self._index)
+
+    def unpack(self, inputs: bytes) -> list[float]:
+        values, offset = [], 0
         for slave in self._slaves:
-            slave.check_sizes()
-            slave.pack_off()
-        self._mapped = True
-        if distributed_clocks:
-            self._start_clocks(round(period_s * 1e9))
-        for state in (pysoem.SAFEOP_STATE, pysoem.OP_STATE):
-            master.state = state
-            master.write_state()
-            self._wait_for(state)
-        self._reset_faults()
-
-    def exchange(self) -> bool:
-        """One whole cycle. Blocks."""
-        self.master.send_processdata()
-        return bool(self.master.receive_processdata(BRING_UP_REPLY_US) == self.master.expected_wkc)
-
-    def stop_waiting(self) -> None:
-        """On a lost frame, SOEM's socket sleeps for a kernel tick or two, whatever the time-out."""
-        os.set_blocking(self._descriptor, False)
-        self.master.always_release_gil = False
-
-    def discard_late_frames(self) -> None:
-        """SOEM drops one for each try, so a backlog could keep every later reply out of reach."""
-        with suppress(BlockingIOError):
-            for _ in range(MAX_LATE_FRAMES):
-                os.read(self._descriptor, 2048)
+            values += slave.unpack(inputs, offset)
+            offset += slave.input_layout.size
+        return values
 
     def close(self) -> None:
-        master, self.master = self.master, None
-        if master is not None:
-            with suppress(Exception):
-                if self._mapped:
-                    for slave in self._slaves:
-                        slave.pack_off()
-                    master.send_processdata()
-                master.state = self._pysoem.INIT_STATE
-                master.write_state()
-            master.close()
-        if self._claim:
-            self._claim.close()
-        self._claim, self._mapped = None, False
+        if self.image:
+            self.send([slave.pack_off() for slave in self._slaves])
+        state = registers.INIT.to_bytes(2, "little")
+        self._link.send(self._index, [at_register(frames.BWR, 0, registers.AL_CONTROL, state)])
+        if self._starter:
+            self._starter.close()
+        self._link.close()
+        self._claim.close()
 
-    def _open_interface(self) -> None:
-        self._claim = socket.socket(socket.AF_UNIX)
-        with explained(self._interface, "end the program that runs this bus", OSError):
-            self._claim.bind(
-                f"\0controllerd-ethercat-{self._interface}"
-            )  # a lock that dies with us
-        before, master = _packet_sockets(), self._pysoem.Master()
-        mend = "name an interface from `ip link`, and grant both CAP_NET_RAW and CAP_NET_ADMIN"
-        with explained("EtherCAT", mend, ConnectionError):
-            master.open(self._interface)
-        master.always_release_gil = True
-        self.master = master
-        (self._descriptor,) = _packet_sockets() - before
+    @property
+    def _index(self) -> int:
+        return frames.TICK_INDICES[self._cycles % len(frames.TICK_INDICES)]
 
-    def _start_clocks(self, period_ns: int) -> None:
-        if not self.master.config_dc():
-            raise DeviceError("no slave has a distributed clock; set distributed_clocks = false")
-        for slave, device in zip(self._slaves, self.master.slaves, strict=True):
-            if slave.settings.cia402:  # the loop holds its frames half a cycle before this pulse
-                device.dc_sync(True, period_ns, period_ns // 2)
+    def _frames(self, outputs: Sequence[bytes]) -> list[list[Datagram]]:
+        assert self.image
+        first, *others = self.image.datagrams(b"".join(outputs))
+        return [[first, *self._clock_datagrams], *([datagram] for datagram in others)]
 
-    def _wait_for(self, state: int) -> None:
-        deadline = clock() + STATE_CHANGE_S
-        while True:
-            if self._mapped:
-                self.exchange()
-            self.master.read_state()
-            behind = [(n, s) for n, s in enumerate(self.master.slaves) if s.state != state]
-            if not behind:
-                return
-            position, device = behind[0]
-            if clock() > deadline or device.state & self._pysoem.STATE_ERROR:
-                reason = self._pysoem.al_status_code_to_string(device.al_status)
-                raise DeviceError(
-                    f"slave {position + 1} will not start ({reason}, code {device.al_status:#x}); "
-                    "look that up in its manual"
+    def _repeat(self, outputs: Sequence[bytes]) -> None:
+        assert self._starter
+        self._starter.pipe.send((self._frames(outputs), self.clock))
+
+    def _map(self, takes_lrw: bool) -> None:
+        mappings = [slave.mappings() for slave in self._registers]
+        for slave, own in zip(self._slaves, mappings, strict=True):
+            slave.begin(len(wire_bits(own, is_output=True)), len(wire_bits(own, is_output=False)))
+        outputs = [slave.output_layout for slave in self._slaves]
+        inputs = [slave.input_layout for slave in self._slaves]
+        self.image = Image(outputs, inputs, mappings, takes_lrw)
+
+    def _check_watchdogs(self, found_no_timeout: Callable[[str], None]) -> None:
+        for slave, its in zip(self._slaves, self._registers, strict=True):
+            if slave.outputs and not 0 < its.watchdog_ms() <= 1.01 * self._settings.watchdog_ms:
+                found_no_timeout(
+                    f"the watchdog of {slave.name} is off, so it keeps its last command if the "
+                    "daemon dies"
                 )
-            time.sleep(0.001)
+            for channel in slave.offset_outputs:
+                found_no_timeout(
+                    f"if the daemon ends, {slave.name} falls back to raw 0, which is not zero "
+                    f"for {channel}"
+                )
 
-    def _reset_faults(self) -> None:
+    def _start_clocks(self) -> None:
+        """The first slave with a clock gives the time. SYNC0 comes half a cycle after a frame."""
+        reference = next(slave for slave in self._registers if slave.has_clock())
+        pairs = zip(self._slaves, self._registers, strict=True)
+        drives = [its for slave, its in pairs if slave.settings.cia402 and its.has_clock()]
+        period_ns, time_ns = round(self._period * 1e9), reference.time_ns()
+        self.clock = BusClock(period_ns, time_ns, clock())
+        start_ns = time_ns + SYNC0_LEAD_NS + SYNC0_LEAD_NS_A_DRIVE * len(drives)
+        for drive in drives:
+            drive.start_sync0(start_ns - start_ns % period_ns + period_ns // 2, period_ns)
+        passed_on = at_register(frames.FRMW, reference.station, registers.SYSTEM_TIME, bytes(8))
+        self._clock_datagrams = [passed_on]
+
+    def _enter(self, wanted: int) -> None:
+        for slave in self._registers:
+            slave.ask_for(wanted)
+        deadline = clock() + STATE_CHANGE_S
+        for slave in self._registers:
+            state, code = slave.state()
+            while state != wanted:
+                if clock() > deadline or state & registers.ERROR:
+                    raise DeviceError(will_not_start(slave.number, code))
+                time.sleep(LOOK_S)
+                state, code = slave.state()
+
+    def _reset_faults(self, emergencies: dict[int, int]) -> None:
+        assert self.image
         deadline, edge = clock() + FAULT_RESET_S, False
         while True:
-            heard, edge = self.exchange(), not edge
-            for slave in self._slaves:
-                slave.unpack()
+            self._link.receive(frames.REPEATED_INDEX)
+            time.sleep(max(LOOK_S, 3 * self._period))
+            counter, inputs = self.image.inputs(self._link.receive(frames.REPEATED_INDEX))
+            if inputs is not None:
+                self.unpack(inputs)
             faulty = [slave for slave in self._slaves if cia402.in_fault(slave.statusword)]
-            for slave in self._slaves:
-                slave.pack_off(reset_fault=edge and slave in faulty)
-            if heard and not faulty:
+            edge = not edge
+            self._repeat([slave.pack_off(edge and slave in faulty) for slave in self._slaves])
+            if inputs is not None and not faulty:
                 return
+            if clock() > deadline and faulty:
+                code = emergencies.get(self._slaves.index(faulty[0]) + 1)
+                cause = (
+                    f"emergency {code:#06x}" if code else f"statusword {faulty[0].statusword:#06x}"
+                )
+                raise DeviceError(
+                    f"{faulty[0].name} is in fault ({cause}); remove the cause, then `reset`"
+                )
             if clock() > deadline:
-                for slave in faulty:
-                    slave.check()
-                raise DeviceError("the slaves do not exchange process data; check their cables")
-            time.sleep(0.001)
+                raise DeviceError(self.trouble(counter))
 
-
-def _packet_sockets() -> set[int]:
-    """pysoem does not give its socket away, so it is found among this process's own."""
-    found = set()
-    for name in os.listdir("/proc/self/fd"):  # noqa: PTH208
-        with suppress(OSError):
-            borrowed = socket.socket(fileno=int(name))
-            if borrowed.family == socket.AF_PACKET:
-                found.add(int(name))
-            borrowed.detach()
-    return found
+    def trouble(self, counter: int) -> str:
+        """What a wrong working counter means."""
+        assert self.image
+        if not counter:
+            return "frames do not come back; check the slaves' power and cables"
+        return (
+            f"working counter {counter} of {self.image.expected_counter}: a slave has left OP; "
+            "check the slaves' power and cables, and that the loop misses no ticks"
+        )

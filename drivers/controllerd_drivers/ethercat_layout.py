@@ -1,6 +1,5 @@
-"""A slave's process data, as the profile describes it."""
+"""The bus and its slaves' process data, as the profile describes them."""
 
-import math
 import struct
 from typing import Any, Literal, Self, get_args
 
@@ -9,8 +8,8 @@ from pydantic import Field, model_validator
 from controllerd import hal
 from controllerd.hal import Scaled
 
-Type = Literal["u8", "i8", "u16", "i16", "u32", "i32", "f32", "f64"]
-FORMATS = dict(zip(get_args(Type), "BbHhIifd", strict=True))
+Type = Literal["bit", "u8", "i8", "u16", "i16", "u32", "i32", "f32", "f64"]
+FORMATS = dict(zip(get_args(Type), "?BbHhIifd", strict=True))
 
 
 class Fixed(hal.Settings):
@@ -72,20 +71,45 @@ class Slave(hal.Settings):
         return self
 
 
+class BusSettings(hal.Settings):
+    interface: str = Field(min_length=1, max_length=15)
+    slaves: list[Slave] = Field(min_length=1, max_length=64, description="In wiring order")
+    watchdog_ms: float = Field(100.0, ge=5, le=1000, description="The slaves' own time-out")
+    max_lost_frames: int = Field(10, ge=1, le=1000, description="In a row")
+    distributed_clocks: bool = True
+
+
 def _entry(entry: Any) -> Variable | Fixed:
     kind = Variable if isinstance(entry, dict) and "channel" in entry else Fixed
     return kind.model_validate(entry)
 
 
 def packed(kind: Type, value: float) -> bytes:
+    if kind == "bit" and value not in (0, 1):
+        raise ValueError(f"{value} does not fit the type bit")
     try:
         return struct.pack(f"<{FORMATS[kind]}", value)
     except (struct.error, OverflowError):
         raise ValueError(f"{value} does not fit the type {kind}") from None
 
 
-def layout(entries: list[Variable | Fixed]) -> struct.Struct:
-    return struct.Struct("<" + "".join(FORMATS[entry.type] for entry in entries))
+class Layout(struct.Struct):
+    """Packs one side of a slave. A bit takes a whole byte here, and only one bit on the wire."""
+
+    def __init__(self, entries: list[Variable | Fixed]) -> None:
+        super().__init__("<" + "".join(FORMATS[entry.type] for entry in entries))
+        self._is_one_byte = [entry.type for entry in entries] == ["u8"]
+        self.bits: list[int] = []
+        """Those of the packed bytes that travel."""
+        start = 0
+        for entry in entries:
+            width = 8 * struct.calcsize("<" + FORMATS[entry.type])
+            self.bits += range(start, start + (1 if entry.type == "bit" else width))
+            start += width
+
+    def fits(self, mapped_bits: int) -> bool:
+        """A terminal of under 8 bits may also be listed as one u8."""
+        return mapped_bits == len(self.bits) or (self._is_one_byte and 0 < mapped_bits < 8)
 
 
 def place(entries: list[Variable | Fixed], role: str) -> int | None:
@@ -95,11 +119,3 @@ def place(entries: list[Variable | Fixed], role: str) -> int | None:
 
 def variables(entries: list[Variable | Fixed]) -> dict[int, Variable]:
     return {n: entry for n, entry in enumerate(entries) if isinstance(entry, Variable)}
-
-
-def span(kind: Type) -> tuple[float, float]:
-    """What the type can hold: past that a value must saturate, never wrap."""
-    if kind[0] == "f":
-        return -math.inf, math.inf
-    bits = int(kind[1:])
-    return (0, 2**bits - 1) if kind[0] == "u" else (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1)

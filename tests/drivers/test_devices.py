@@ -9,21 +9,25 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import usb.backend.libusb1
+import usb.core
 from hypothesis import given
 from hypothesis import strategies as st
 
 from controllerd.conformance.harness import Harness
+from controllerd.conformance.suite import assert_readings
 from controllerd.hal import BadInput, DeviceError, Scaled, Scaling, clock
 from controllerd.hal.timebase import SampleClock
-from controllerd_drivers import epos_frames
+from controllerd_drivers import epos_frames, ftdi
 from controllerd_drivers.ati_calibration import read_matrix
 from controllerd_drivers.cometa import Dropouts
+from controllerd_drivers.ports import UsbSettings
 from emulators import ROOT, drive, example, network
 from emulators.cometa import CometaBase
 from emulators.epos import epos
 from emulators.nidaq import CAL_FILE, Manipulandum
-from emulators.paddle import message, paddle
-from support import refused
+from emulators.paddle import Paddle, message, paddle
+from emulators.wires import Usb
+from support import refused, wait_for
 
 
 def cause_of(stand, trouble):
@@ -92,6 +96,55 @@ def test_an_epos2_on_usb_has_its_ftdi_chip_set_up(tmp_path, monkeypatch):
         assert stand.control == [(0, 0), (3, 3), (4, 8), (9, 1)]  # reset, 1 Mbaud, 8N1, 1 ms
 
 
+@pytest.mark.parametrize("chip", [0x0600, 0x0700])
+@pytest.mark.parametrize("baud", [300, 14_400, 115_200, 460_800, 921_600, 2_000_000, 3_000_000])
+def test_an_ftdi_chip_gets_the_baud_rate_that_was_asked(chip, baud, monkeypatch):
+    link = {"vendor_id": 0x0403, "product_id": 0x6001, "ftdi_baud": baud}
+    with Usb(Paddle(), {"usb": link}, {}) as stand:
+        monkeypatch.setattr(usb.backend.libusb1, "get_backend", lambda: stand)
+        stand.chip = chip
+        ftdi.set_up(usb.core.find(idVendor=0x0403), 0, baud)
+    assert stand.baud == pytest.approx(baud, rel=0.002)
+
+
+@pytest.mark.parametrize(("baud", "value"), [(9600, 0x4138), (38_400, 0xC04E), (460_800, 0x4006)])
+def test_ftdi_divisors_equal_the_makers_table(baud, value):
+    requests = []
+    chip = SimpleNamespace(bcdDevice=0x0600, ctrl_transfer=lambda *words: requests.append(words))
+    ftdi.set_up(chip, 0, baud)
+    assert (0x40, 3, value, 0) in requests
+
+
+def test_a_baud_rate_that_no_ftdi_chip_can_make_is_refused():
+    with pytest.raises(ValueError, match="comes to 2400000 baud is 2000000"):
+        UsbSettings(vendor_id=0x0403, product_id=0x6001, ftdi_baud=2_400_000)
+
+
+@pytest.mark.parametrize(
+    ("source", "most", "refusal"),
+    [("encoder_paddle_pos [deg]", 21, "needs over 1870000 baud"), ("led", 30, "at most 30")],
+)
+def test_the_paddle_takes_as_many_inputs_as_its_line_and_firmware(tmp_path, source, most, refusal):
+    inputs = [{"source": source, "channel": f"probe.{n}", "unit": "1"} for n in range(most + 1)]
+    with paddle(tmp_path) as stand:
+        stand.readings = {}
+        with pytest.raises(BadInput, match=refusal):
+            Harness(stand, stand.section | {"inputs": inputs}).start()
+        rig = Harness(stand, stand.section | {"inputs": inputs[:most]})
+        with closing(rig.controller.devices):
+            rig.start()
+            rig.until(lambda: all(rig.counts))
+
+
+def test_a_paddle_command_saturates_at_what_its_variable_holds(tmp_path):
+    with paddle(tmp_path) as stand:
+        led = {"source": "led", "channel": "command.led", "unit": "1", "scale": 0.001}
+        rig = Harness(stand, stand.section | {"outputs": [led]}, {"command.led": 1.0})
+        with closing(rig.controller.devices):
+            rig.start()
+            rig.until(lambda: stand.device.values[-1] == 255)
+
+
 def test_the_paddle_checks_its_variables_and_notices_a_restart(tmp_path):
     with paddle(tmp_path) as stand:
         first, second = stand.section["inputs"]
@@ -108,13 +161,19 @@ def test_the_paddle_checks_its_variables_and_notices_a_restart(tmp_path):
 def test_the_trigno_is_asked_for_its_rate_and_its_sensors():
     with network.Trigno() as stand:
         assert "samples at 2000.000 Hz" in refusal_of(stand, rate_hz=1925.926)
+        for reply in ("0", "17", "CANNOT COMPLETE"):
+            stand.replies["SENSOR 5 STARTINDEX?"] = reply
+            assert f"gives {reply!r} for the place of sensor 5" in refusal_of(stand)
+        stand.replies["SENSOR 5 STARTINDEX?"] = "1"
+        assert "two sensors in one place" in refusal_of(stand)
         stand.replies["SENSOR 5 PAIRED?"] = "NO"
         assert "slot 5 has no sensor" in refusal_of(stand)
 
 
-def test_a_net_ft_status_is_a_lost_device():
+def test_a_net_ft_status_is_a_lost_device_unless_it_is_only_a_threshold():
     with network.NetFT() as stand:
-        assert "status 0x80020000" in cause_of(stand, lambda: setattr(stand, "status", 0x80020000))
+        stand.status = 0x80010000
+        assert "status 0x80030000" in cause_of(stand, lambda: setattr(stand, "status", 0x80030000))
 
 
 def test_an_lsl_stream_is_checked_and_its_own_time_stamps_count():
@@ -128,13 +187,43 @@ def test_an_lsl_stream_is_checked_and_its_own_time_stamps_count():
         assert "in the future" in cause_of(stand, lambda: setattr(stand, "lag_s", -1e9))
 
 
-def test_one_read_catches_up_with_an_lsl_backlog():
-    with network.LslSource() as stand, closing(Harness(stand).driver) as driver:
+def test_two_lsl_streams_of_one_name_are_told_apart_only_by_source_id():
+    with network.LslSource() as left, network.LslSource(name=left.section["name"]) as right:
+        refusal = refusal_of(left)
+        assert all(word in refusal for word in ("several", left.source_id, right.source_id))
+        with closing(Harness(left, left.section | {"source_id": left.source_id}).driver) as driver:
+            driver.open()
+
+
+@pytest.mark.parametrize(
+    ("labels", "refusal"),
+    [
+        (["emg.triceps", "emg.biceps"], "has 3 channels and describes 2"),
+        (["emg.triceps", "emg.biceps", "emg.biceps"], "several channels 'emg.biceps'"),
+    ],
+)
+def test_lsl_labels_that_leave_a_doubt_need_numbers_and_print_nothing(labels, refusal, capsys):
+    with network.LslSource(labels) as stand:
+        assert refusal in refusal_of(stand)
+        first, second = stand.section["inputs"]
+        first["source"], second["source"] = 3, 1
+        rig = Harness(stand)
+        with closing(rig.controller.devices):
+            rig.start()
+            assert_readings(rig, stand)
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize("nominal_hz", [2000, 0])
+def test_one_read_catches_up_with_an_lsl_backlog(nominal_hz):
+    with (
+        network.LslSource(nominal_hz=nominal_hz) as stand,
+        closing(Harness(stand).driver) as driver,
+    ):
         driver.open()
         stand.fall_silent()
         stand.outlet.push_chunk(np.full((1500, 3), 7.0))
-        while driver._inlet.samples_available() < 1500:
-            assert driver.streams[0].written == 0
+        wait_for(lambda: driver._inlet.samples_available() >= 1500)
         driver.read(clock())
         assert driver.streams[0].written >= 1500
 
@@ -157,6 +246,13 @@ def test_an_ni_overrun_or_a_rate_it_cannot_keep_is_named(tmp_path):
         assert "only sample at 5000 Hz" in refusal_of(stand, rate_hz=8000)
         assert "not able to keep up" in cause_of(stand, stand.corrupt)
         assert not stand.tasks and not any(stand.outputs.values())
+
+
+def test_an_ni_card_that_another_program_holds_is_left_alone_and_named(tmp_path):
+    with Manipulandum(tmp_path) as stand:
+        stand.tasks["theirs"] = SimpleNamespace(holds={"ai"})
+        assert "reserved; end the program that uses the card" in refusal_of(stand)
+        assert list(stand.tasks) == ["theirs"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

@@ -1,14 +1,20 @@
 """The daemon itself on emulated hardware."""
 
+import itertools
+
 import numpy as np
 import pytest
 
+from controllerd.config.profile_file import load_profile
+from controllerd.simulation.scene import Scene
+from controllerd.simulation.tasks import Move
+from controllerd.simulation.world import World
 from emulators import example
 from emulators.boards import mr_board, sma_board
-from emulators.ethercat import EMG_ROWS, Bus
+from emulators.ethercat import Bus
 from emulators.ethercat_slave import DRIFT
 from emulators.nidaq import Card, Manipulandum
-from support import LiveDaemon, pull, refused, wait_for
+from support import LiveDaemon, cli, pull, refused, wait_for
 
 SLOW = ("safety.max_sensor_age_ms=500",)
 SLOW_BUS = (*SLOW, "devices.bus.watchdog_ms=1000", "devices.bus.max_lost_frames=500")
@@ -20,8 +26,7 @@ TORQUE = "max_torque_nm = 5\nmax_slew_nm_s = 50\ncontinuous_torque_nm = 9\ntherm
 def test_emg_assistance_reaches_the_drives_through_real_pysoem_and_nidaqmx(network, model_file):
     def amplified_emg(terminals, numbers):
         assert terminals == [f"ai{n}" for n in range(8)]
-        newest = bus.shared["emg_count"] - np.arange(len(numbers), 0, -1)
-        return 1000 * bus.shared["emg"][newest % EMG_ROWS].T
+        return bus.amplified_emg(terminals, numbers)
 
     def holding_in(mode):
         daemon.send("mode", name=mode)
@@ -37,7 +42,12 @@ def test_emg_assistance_reaches_the_drives_through_real_pysoem_and_nidaqmx(netwo
         assert daemon.send("status")["fault"] is None
         return np.transpose(targets)
 
-    with Bus(wearer=True) as bus, Card(amplified_emg) as card:
+    # They hold a load still: on a busy machine, frames come unevenly and a moving arm would jolt.
+    profile = load_profile("exoskeleton")
+    world = World(Scene(), profile.rig(profile.emg.muscles))
+    world.wearer.begin(itertools.repeat(Move((0.8, 0.9), 1.3, 1.0, load_kg=1.5)))
+    world.advance()
+    with Bus(world=world) as bus, Card(amplified_emg) as card:
         # Force feedback needs its ticks: missing half of them, it rings and rightly trips.
         changes = (*SLOW_BUS, "loop.priority=60", f"devices.daq.grpc={card.address}")
         changes += ("safety.allow_unsafe_model=true",)  # the wearer behind the bus is simulated
@@ -93,7 +103,7 @@ def test_a_board_gets_limited_commands_and_killing_the_daemon_zeroes_it(
             wait_for(lambda: not any(stand.applied().values()))
 
 
-def test_a_manipulandum_runs_on_an_ni_card_once_its_missing_time_out_is_acknowledged(tmp_path):
+def test_an_ni_card_needs_the_acknowledgement_and_the_stop_hook_frees_it_after_a_kill(tmp_path):
     profile = example("manipulandum-nidaq")
     with Manipulandum(tmp_path) as card:
         changes = (
@@ -107,9 +117,14 @@ def test_a_manipulandum_runs_on_an_ni_card_once_its_missing_time_out_is_acknowle
         with LiveDaemon(profile, "--mode", "constant", changes=changes) as daemon:
             wait_for(lambda: card.outputs == pytest.approx({"ao0": 2, "ao1": -1}))
             ticks = pull(daemon.inlet("control"), 10)
-            daemon.send("shutdown")
-            daemon.summary()
-        assert not any(card.outputs.values())
+            options = [f"--set={change}" for change in changes]
+            assert "another controllerd uses" in cli("service", "off", profile, *options).err
+            assert daemon.send("status")["state"] == "active"
+            daemon.process.kill()
+            daemon.process.wait()
+        assert all(card.outputs.values()) and len(card.tasks) == 4
+        assert cli("service", "off", profile, *options).code == 0
+        assert not any(card.outputs.values()) and not card.tasks
     angles = np.array([card.readings["encoder.first"], card.readings["encoder.second"]])
     assert ticks["handle.x"] == pytest.approx([0.45, 0.5] @ np.cos(angles), abs=1e-3)
 

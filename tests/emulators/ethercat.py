@@ -1,44 +1,38 @@
 """The exoskeleton's two drives and force sensor, in a process at the far end of a veth pair."""
 
 import contextlib
+import copy
 import ctypes
-import itertools
+import gc
 import math
+import mmap
 import os
 import select
+import signal
 import socket
 import struct
 import subprocess
-import sys
 import time
 import tomllib
+import traceback
 
 import numpy as np
 
 from controllerd.conformance import Stand
 from emulators import ROOT
 from emulators.drive import ENABLED, Drive
-from emulators.ethercat_slave import INPUTS, LRW, OP, OUTPUTS, Slave, pass_through
+from emulators.ethercat_slave import INPUTS, LRW, LWR, OP, OUTPUTS, SAFE_OP, Slave, pass_through
 
 CLONE_NEWNET = 0x40000000
 PROFILE = tomllib.loads((ROOT / "profiles" / "exoskeleton.toml").read_text())
 NM_A_COUNT = (0.025, 0.015)
 EMG_ROWS = 8000
-FIELDS = [
-    "ready",
-    "silent",
-    "corrupting",
-    "drop",
-    "trip",
-    "frames",
-    "sdos",
-    "phase_ns",
-    "emg_count",
-]
+ORDERS = ["silent", "corrupting", "drop", "trip", "hold"]
+COUNTS = ["ready", "held", "frames", "sdos", "emg_count", "longest_gap_ns"]
 SHARED = np.dtype(
-    [(name, "i8") for name in FIELDS]
-    + [("powered", "?", 2)]
-    + [("target", "f8", 2), ("mode", "i8", 2), ("sync_ns", "i8", 2), ("emg", "f8", (EMG_ROWS, 8))]
+    [(name, "i8") for name in ORDERS + COUNTS]
+    + [(name, "i8", 2) for name in ("powered", "mode", "sync_ns", "phase_ns")]
+    + [("target", "f8", 2), ("sensors", "f8", 4), ("emg", "f8", (EMG_ROWS, 16))]
 )
 
 
@@ -62,22 +56,30 @@ def private_network():
         os.close(home)
 
 
-class Bus(Stand):
-    """With `wearer`, the simulated person and robot are behind the slaves, a step a frame.
+def drive_slave(product=1, **quirks):
+    return Slave(product, [16, 16], [16, 32], mailbox=True, **quirks)
 
-    They hold a load still: on a busy machine, frames come unevenly and a moving arm would jolt.
+
+def exoskeleton():
+    return [drive_slave(), drive_slave(), Slave(2, [], [32, 32, 32], mailbox=False)]
+
+
+class Bus(Stand):
+    """`make_slaves` gives two drives, then perhaps the force sensor, then any others.
+
+    With a `world`, its simulated person and robot are behind the slaves, a step a frame.
     """
 
     readings = {"encoder.shoulder": 0.5, "encoder.elbow": 1.0, "force.x": 3.0, "force.z": -4.0}
     commands = {"command.shoulder": 10.0, "command.elbow": -6.0}
+    counts_a_turn = 2**16
 
-    def __init__(self, wearer=False):
-        self.section = PROFILE["devices"]["bus"] | {"watchdog_ms": 500, "max_lost_frames": 100}
-        # In memory: writing to a mapped file can wait for the disk.
-        self._memory = os.fdopen(os.memfd_create("bus"), "r+b")
-        self.shared, self._process = np.memmap(self._memory, SHARED, "w+", shape=1)[0], None
-        path = f"/proc/{os.getpid()}/fd/{self._memory.fileno()}"
-        self._command = [sys.executable, "-m", "emulators.ethercat", path, *["wearer"] * wearer]
+    def __init__(self, make_slaves=exoskeleton, world=None):
+        self.section = copy.deepcopy(PROFILE["devices"]["bus"])
+        self.section |= {"watchdog_ms": 500, "max_lost_frames": 100}
+        self.shared = np.frombuffer(mmap.mmap(-1, SHARED.itemsize), SHARED)[0]
+        self.shared["sensors"] = list(Bus.readings.values())
+        self._make_slaves, self._world, self._pid = make_slaves, world, None
 
     def __enter__(self):
         self.plug_in()
@@ -85,22 +87,22 @@ class Bus(Stand):
 
     def __exit__(self, *_):
         self.unplug()
-        self._memory.close()
 
     def plug_in(self):
         self.shared["silent"] = self.shared["corrupting"] = 0
-        if self._process is None:
-            self.shared["ready"] = 0
-            self._process = subprocess.Popen(self._command, cwd=ROOT / "tests")
+        if self._pid is None:
+            self.shared["ready"], self.slaves = 0, self._make_slaves()
+            self.slaves[-1].memory[0x111] = 0x02  # its second port is closed
+            self._pid = os.fork() or self._live()
             while not self.shared["ready"]:
-                assert self._process.poll() is None
-                time.sleep(0.01)
+                assert os.waitpid(self._pid, os.WNOHANG) == (0, 0)
+                time.sleep(0.002)
 
     def unplug(self):
-        if self._process:
-            self._process.kill()
-            self._process.wait()
-        self._process, self.shared["target"] = None, 0
+        if self._pid:
+            os.kill(self._pid, signal.SIGKILL)
+            os.waitpid(self._pid, 0)
+        self._pid, self.shared["target"], self.shared["powered"] = None, 0, 0
 
     def fall_silent(self):
         self.shared["silent"] = 1
@@ -114,75 +116,82 @@ class Bus(Stand):
     def powered(self, output):
         return bool(self.shared["powered"][list(self.commands).index(output)])
 
+    def amplified_emg(self, terminals, numbers):
+        """For a `Card`: the wearer's newest EMG, at 1 V for each mV."""
+        newest = self.shared["emg_count"] - np.arange(len(numbers), 0, -1)
+        return 1000 * self.shared["emg"][newest % EMG_ROWS, : len(terminals)].T
 
-def serve(shared, world):
-    slaves = [Slave(1, [16, 16], [16, 32], mailbox=True, last=False) for _ in range(2)]
-    slaves.append(Slave(2, [], [32, 32, 32], mailbox=False, last=True))
-    drives, sensors = [Drive(), Drive()], list(Bus.readings.values())
-    link = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(0x88A4))
-    link.bind(("ecat1", 0))
-    parent, shared["ready"] = os.getppid(), 1
-    while os.getppid() == parent:
-        if select.select([link], [], [], 0.005)[0]:
-            frame = bytearray(link.recv(2000))
-            cyclic = frame[16] == LRW
-            if cyclic and shared["drop"]:
-                shared["drop"] -= 1
-            elif cyclic and shared["corrupting"] and np.random.default_rng().random() < 0.2:
-                frame[26:40] = b"\x55" * 14  # a broken frame passes no slave: its counter stays 0
-                link.send(frame)
-            elif not shared["silent"]:
-                shared["phase_ns"] = slaves[0].system_time % 1_000_000
-                pass_through(slaves, frame)
-                link.send(frame)
-                shared["frames"] += cyclic
-                if cyclic and world:
-                    sensors = move(world, shared)
-        for n, (slave, drive) in enumerate(zip(slaves, drives, strict=False)):
-            slave.watch(time.monotonic())
-            control, target = struct.unpack_from("<Hh", slave.memory, OUTPUTS)
-            drive.control(control if slave.state == OP else 0)
-            if n == 1 and shared["trip"]:
-                drive.status, shared["trip"] = shared["trip"], 0
-            shared["target"][n] = target * NM_A_COUNT[n] * (drive.status == ENABLED)
-            shared["powered"][n] = drive.status == ENABLED
-            shared["mode"][n] = slave.objects[0x6060, 0][0]
-            shared["sync_ns"][n] = struct.unpack_from("<I", slave.memory, 0x9A0)[0]
-            struct.pack_into(
-                "<Hi", slave.memory, INPUTS, drive.status, round(sensors[n] / math.tau * 2**16)
-            )
-        struct.pack_into(
-            "<3i", slaves[2].memory, INPUTS, round(1e3 * sensors[2]), 7, round(1e3 * sensors[3])
-        )
-        shared["sdos"] = sum(slave.sdo_count for slave in slaves)
+    def _live(self):
+        try:
+            gc.freeze()
+            os.closerange(3, 2**16)  # or it would keep the driver's sockets and locks alive
+            # Hardware is never descheduled. On the daemon's core, this stalls only when that does.
+            os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+            with contextlib.suppress(OSError):
+                os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(70))
+            self._serve()
+        except BaseException:
+            os.write(2, traceback.format_exc().encode())
+        finally:
+            os._exit(0)
 
+    def _serve(self):
+        shared, drives = self.shared, [Drive(), Drive()]
+        self.slaves[0].is_busy = self._holds_its_mapping_back
+        link = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(0x88A4))
+        link.bind(("ecat1", 0))
+        parent, shared["ready"] = os.getppid(), 1
+        while os.getppid() == parent:
+            if select.select([link], [], [], 0.005)[0]:
+                self._pass_on(link, bytearray(link.recv(2000)))
+            for slave in self.slaves:
+                slave.watch(time.monotonic())
+            for n, drive in enumerate(drives):
+                self._run_drive(n, drive)
+            if self.slaves[2:] and self.slaves[2].eeprom[0x14] == 2:
+                x, z = (round(1e3 * force) for force in shared["sensors"][2:].tolist())
+                struct.pack_into("<3i", self.slaves[2].memory, INPUTS, x, 7, z)
+            shared["sdos"] = sum(slave.sdo_count for slave in self.slaves)
 
-def move(world, shared):
-    world.robot.command[:] = shared["target"]
-    emg, (sensors,) = world.advance()
-    at = shared["emg_count"] % EMG_ROWS
-    shared["emg"][at : at + 2] = emg
-    shared["emg_count"] += 2
-    return sensors
+    def _holds_its_mapping_back(self, index):
+        self.shared["held"] = self.shared["hold"] and index == 0x1C12
+        return self.shared["held"]
 
+    def _pass_on(self, link, frame):
+        shared, first, cyclic = self.shared, self.slaves[0], frame[16] in (LRW, LWR)
+        if cyclic and shared["drop"]:
+            shared["drop"] -= 1
+        elif cyclic and shared["corrupting"] and np.random.default_rng().random() < 0.2:
+            frame[26:40] = b"\x55" * 14  # a broken frame passes no slave: its counter stays 0
+            link.send(frame)
+        elif not shared["silent"]:
+            if cyclic and first.state in (SAFE_OP, OP):
+                gap_ns = 1e9 * (time.monotonic() - first.fed)
+                shared["longest_gap_ns"] = max(shared["longest_gap_ns"], gap_ns)
+            pass_through(self.slaves, frame)
+            link.send(frame)
+            shared["phase_ns"] = [slave.since_sync0_ns for slave in self.slaves[:2]]
+            shared["frames"] += cyclic
+            if cyclic and self._world:
+                self._move()
 
-def main(path, wearer=None):
-    world = None
-    if wearer:
-        from controllerd.config.profile_file import load_profile
-        from controllerd.simulation.scene import Scene
-        from controllerd.simulation.tasks import Move
-        from controllerd.simulation.world import World
+    def _run_drive(self, n, drive):
+        shared, slave = self.shared, self.slaves[n]
+        control, target = struct.unpack_from("<Hh", slave.memory, OUTPUTS)
+        drive.control(control if slave.state == OP else 0)
+        if n == 1 and shared["trip"]:
+            drive.status, shared["trip"] = shared["trip"], 0
+        shared["target"][n] = target * NM_A_COUNT[n] * (drive.status == ENABLED)
+        shared["powered"][n] = drive.status == ENABLED
+        shared["mode"][n], shared["sync_ns"][n] = slave.objects[0x6060, 0][0], slave.cycle_ns
+        position = round(shared["sensors"][n] / math.tau * self.counts_a_turn)
+        struct.pack_into("<Hi", slave.memory, INPUTS, drive.status, position)
 
-        world = World(Scene(), load_profile("exoskeleton").rig(PROFILE["emg"]["muscles"]))
-        world.wearer.begin(itertools.repeat(Move((0.8, 0.9), 1.3, 1.0, load_kg=1.5)))
-        world.advance()
-    # Hardware is never descheduled. On the daemon's core, this at least stalls only when that does.
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    with contextlib.suppress(OSError):
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(70))
-    serve(np.memmap(path, SHARED, "r+")[0], world)
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+    def _move(self):
+        shared, world = self.shared, self._world
+        world.robot.command[:] = shared["target"]
+        emg, (sensors,) = world.advance()
+        shared["sensors"] = sensors[:4]
+        at = shared["emg_count"] % EMG_ROWS
+        shared["emg"][at : at + len(emg), : emg.shape[1]] = emg
+        shared["emg_count"] += len(emg)

@@ -96,7 +96,7 @@ class NetFT(Emulator):
                 self.client = sender if request == b"\x12\x34\0\2\0\0\0\0" else None
                 self._pace = Pace(1000)
         for n in self._pace.due() if self.client else ():
-            packets = [self._record(n, 2_000_000)]
+            packets = [self._record(n, *self.force_counts())]
             if self.corrupting:
                 packets += [
                     self._record(n - 3, 9),
@@ -106,14 +106,17 @@ class NetFT(Emulator):
             for packet in [] if self.silent else packets:
                 self.link.sendto(packet, self.client)
 
-    def _record(self, n, fx):
+    def force_counts(self):
+        return 2_000_000, -3_000_000
+
+    def _record(self, n, fx, fy=0):
         return struct.pack(
             ">3I6i",
             (n - 100) % 2**32,
             7 * n % 2**32,
             self.status,
             fx,
-            -3_000_000,
+            fy,
             1,
             2,
             3,
@@ -124,18 +127,21 @@ class NetFT(Emulator):
 class LslSource(Emulator):
     readings = {"emg.biceps": 3e-4, "emg.triceps": 1e-4}
 
-    def __init__(self):
-        self.section = example_section("lsl") | {"name": secrets.token_hex(6), "wait_s": 2}
+    def __init__(self, labels=("emg.triceps", "other", "emg.biceps"), nominal_hz=2000, name=None):
+        self.section = example_section("lsl") | {"name": name or secrets.token_hex(6), "wait_s": 2}
+        self.labels, self.nominal_hz, self.source_id = labels, nominal_hz, secrets.token_hex(6)
         for wanted in self.section["inputs"]:
             wanted["unit"] = "uV"
         self.lag_s = 0.0
 
     def appear(self):
         info = pylsl.StreamInfo(
-            self.section["name"], "EMG", 3, 2000, "float32", self.section["name"]
+            self.section["name"], "EMG", 3, self.nominal_hz, "float32", self.source_id
         )
-        info.set_channel_labels(["emg.triceps", "other", "emg.biceps"])
-        info.set_channel_units("microvolts")
+        channels = info.desc().append_child("channels")
+        for label in self.labels:
+            channel = channels.append_child("channel")
+            channel.append_child_value("label", label).append_child_value("unit", "microvolts")
         self.outlet, self._pace = pylsl.StreamOutlet(info), Pace(2000)
 
     def vanish(self):

@@ -6,12 +6,14 @@ import struct
 from emulators import Pace, example_section
 from emulators.wires import Pty
 
+MAX_STREAMED = 30
 # Name, type code, access and format.
 VARIABLES = [
     ("timestep [us]", 5, 2, "I"),
     ("motor_torque [N.m]", 9, 2, "f"),
     ("encoder_paddle_pos [deg]", 9, 0, "f"),
     ("EMG voltage", 10, 0, "d"),
+    ("led", 1, 2, "B"),
 ]
 
 
@@ -23,7 +25,7 @@ class Paddle:
     powered = True
 
     def power_up(self):
-        self.values, self.streamed, self.stream_id = [350, 0.0, -20.0, 1.0], [], 0
+        self.values, self.streamed, self.stream_id = [350, 0.0, -20.0, 1.0, 0], [], 0
         self._kind, self._nibbles, self._pace = 0, [], Pace(1000)
         self.announcement = message(3, b"booted\0")
 
@@ -64,10 +66,12 @@ class Paddle:
                 for name, code, access, form in VARIABLES
             )
             return message(4, bytes([len(VARIABLES)]) + b"".join(entries))
-        if self._kind == 3 and payload and len(payload) == 2 + payload[0]:
+        if self._kind == 3 and payload and len(payload) == 2 + payload[0] <= 2 + MAX_STREAMED:
             self.stream_id, *self.streamed = payload[1:]
-        if self._kind == 5 and len(payload) == 5:
-            (self.values[payload[0]],) = struct.unpack("<" + VARIABLES[payload[0]][3], payload[1:])
+        if self._kind == 5 and payload:
+            form = struct.Struct("<" + VARIABLES[payload[0]][3])
+            if len(payload) == 1 + form.size:
+                (self.values[payload[0]],) = form.unpack(payload[1:])
         return b""
 
 

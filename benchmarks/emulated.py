@@ -1,0 +1,121 @@
+"""Whole rigs in closed loop: the daemon, its real drivers, and the simulated wearer behind emulated
+devices. Judged by the wearer's true state. Needs root."""
+
+import json
+import math
+import mmap
+import os
+import time
+from typing import Any
+
+import numpy as np
+
+from benchmarks.harness import PATIENT, daemon, report, simulated_model
+from controllerd import client
+from controllerd.compiled import Array
+from controllerd.config.profile_file import load_profile
+from controllerd.simulation.scene import Scene
+from controllerd.simulation.world import OVERALL, SENSOR_RATE_HZ, STEPS, World
+
+SETTLING_S, LONGEST_S = 4.0, 300.0
+
+
+def world_of(rig: str, **scene: Any) -> World:
+    profile = load_profile(rig)
+    world = World(Scene(plant=rig, emg_rate_hz=1000, **scene), profile.rig(profile.emg.muscles))
+    # Shared, as the EtherCAT slaves move the world in a process of their own.
+    shared = np.frombuffer(mmap.mmap(-1, world.totals.nbytes))
+    world.totals = shared.reshape(world.totals.shape)
+    world.advance()
+    return world
+
+
+def compare(rig: str, world: World, devices: dict[str, Any], mode: str, muscle: str) -> None:
+    """One cycle of the wearer's task in `transparent`, and one in this mode."""
+    changes = [f"devices={json.dumps(devices)}", "safety.allow_unsafe_model=true"]
+    changes += [change for change in PATIENT if not change.startswith("simulation.")]
+    outcomes, faults = [], []
+    with daemon(
+        LONGEST_S,
+        *changes,
+        simulated=False,
+        rig=rig,
+        mode="transparent",
+        person=simulated_model(rig),
+    ) as running:
+        for name in ("transparent", mode):
+            time.sleep(SETTLING_S)
+            world.totals[:] = 0
+            while world.totals[OVERALL, STEPS] < world.robot.cycle_s * SENSOR_RATE_HZ:
+                time.sleep(0.01)
+            outcomes.append(world.outcomes())
+            status = client.request(running.socket, "status")
+            if (status["state"], status["mode"]) != ("active", name):
+                faults.append(f"{name} ended in {status['state']}: {status['fault']}")
+                break
+            client.request(running.socket, "mode", name=mode)
+    report("faults", "; ".join(faults) or "none", "none", not faults)
+    if not faults:
+        alone, helped = (outcome["muscles"][muscle] for outcome in outcomes)
+        result = f"{alone:.3f} in transparent, {helped:.3f} in {mode}: {helped / alone:.2f}×"
+        report(f"true activation of {muscle}", result, "< 0.9×", helped < 0.9 * alone)
+        r2 = outcomes[1]["tracking_r2"]
+        report(f"tracking R² in {mode}", f"{r2:.3f}", "≥ 0.9", r2 >= 0.9)
+
+
+def manipulandum() -> None:
+    from emulators.ethercat import Bus, drive_slave
+    from emulators.network import NetFT
+    from emulators.nidaq import Card
+
+    class Handle(NetFT):  # type: ignore[misc]
+        def force_counts(self) -> list[int]:
+            return [round(self.section["counts_per_force"] * f) for f in bus.shared["sensors"][2:]]
+
+    world = world_of("manipulandum")
+    bus = Bus(lambda: [drive_slave(), drive_slave()], world)
+    bus.counts_a_turn, bus.shared["sensors"] = 2**17, world.advance()[1][0, :4]
+    del bus.section["slaves"][2]
+    for slave, joint in zip(bus.section["slaves"], ("first", "second"), strict=True):
+        slave["outputs"][1]["channel"] = f"command.{joint}"
+        slave["inputs"][1] |= {"channel": f"encoder.{joint}", "scale": 360 / bus.counts_a_turn}
+    with bus, Handle() as handle, Card(bus.amplified_emg) as card:
+        axes = [{"source": f"f{axis}", "channel": f"force.{axis}", "unit": "N"} for axis in "xy"]
+        daq = {"driver": "nidaq", "device": "Dev1", "grpc": card.address, "rate_hz": 1000}
+        devices = {"bus": bus.section, "handle": handle.section | {"inputs": axes}}
+        devices["daq"] = daq | {"preset": "cometa-waveplus"}
+        compare("manipulandum", world, devices, "virtual-muscle", "triceps_lateral")
+
+
+def exosuit() -> None:
+    from emulators.nidaq import Card
+
+    def volts(terminals: list[str], numbers: Array) -> Array:
+        """The world moves on by a millisecond for each sample that the card takes."""
+        rows = []
+        for _ in numbers:
+            world.robot.command[0] = card.outputs.get("ao0", 0.0) * rpm_a_volt * math.tau / 60
+            (emg,), ((angle, tension),) = world.advance()
+            rows.append([*(1000 * emg), tension / 50, math.degrees(angle) / 72])
+        return np.transpose(rows)
+
+    world, rpm_a_volt = world_of("exosuit", load_kg=2), 25
+    with Card(volts) as card:
+        daq = load_profile("exosuit").devices["daq"].model_dump(exclude_defaults=True)
+        motor = {"source": "ao0", "channel": "command.cable", "unit": "rpm", "scale": rpm_a_volt}
+        daq |= {"grpc": card.address, "outputs": [motor], "timeout_ms": 500}
+        devices = {"daq": daq | {"acknowledge_no_timeout": True}}
+        compare("exosuit", world, devices, "assist", "biceps_long")
+
+
+def main() -> None:
+    if os.geteuid() != 0:
+        print("skipped: a network namespace and a raw socket need root")
+        return
+    from emulators.ethercat import private_network
+
+    with private_network():
+        print("The manipulandum on EtherCAT, with a Net F/T and EMG from an NI card", flush=True)
+        manipulandum()
+        print("The exosuit on an NI card, its motor on an analog output", flush=True)
+        exosuit()
