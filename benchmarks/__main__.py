@@ -9,6 +9,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the emulators a
 
 BENCHMARKS = ["loop", "hardware", "fit", "hill", "models", "onset", "stop", "assistance", "memory"]
 BENCHMARKS += ["rigs", "ticks", "chain", "recording", "dashboard", "start"]
+BENCHMARKS += ["emulated"]
 ON_REQUEST = ["campaign", "commission", "mutants", "endurance", "pictures", "urdf", "sample"]
 
 if unknown := set(sys.argv[1:]) - {*BENCHMARKS, *ON_REQUEST}:

@@ -6,6 +6,7 @@ import math
 import mmap
 import os
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,16 @@ def world_of(rig: str, **scene: Any) -> World:
     return world
 
 
+def wait_a_cycle(world: World, socket: Path) -> dict[str, Any]:
+    """Or until the daemon stops driving. Returns its status."""
+    while True:
+        status = client.request(socket, "status")
+        is_over = world.totals[OVERALL, STEPS] >= world.robot.cycle_s * SENSOR_RATE_HZ
+        if is_over or status["state"] != "active":
+            return status
+        time.sleep(0.1)
+
+
 def compare(rig: str, world: World, devices: dict[str, Any], mode: str, muscle: str) -> None:
     """One cycle of the wearer's task in `transparent`, and one in this mode."""
     changes = [f"devices={json.dumps(devices)}", "safety.allow_unsafe_model=true"]
@@ -46,10 +57,8 @@ def compare(rig: str, world: World, devices: dict[str, Any], mode: str, muscle: 
         for name in ("transparent", mode):
             time.sleep(SETTLING_S)
             world.totals[:] = 0
-            while world.totals[OVERALL, STEPS] < world.robot.cycle_s * SENSOR_RATE_HZ:
-                time.sleep(0.01)
+            status = wait_a_cycle(world, running.socket)
             outcomes.append(world.outcomes())
-            status = client.request(running.socket, "status")
             if (status["state"], status["mode"]) != ("active", name):
                 faults.append(f"{name} ended in {status['state']}: {status['fault']}")
                 break

@@ -4,6 +4,7 @@ import json
 import os
 import tempfile
 import time
+from contextlib import closing
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -12,6 +13,9 @@ import numpy as np
 
 from benchmarks.harness import daemon, report
 from benchmarks.loop import ROUNDS, SECONDS, peer
+from controllerd.config.profile import DeviceSection
+from controllerd.hal import Rig, clock
+from controllerd.loop.devices import make_driver
 
 MUSCLES = (
     *("deltoid_anterior", "deltoid_middle", "deltoid_posterior"),
@@ -36,6 +40,23 @@ def compare(title: str, bus: Any, daq: dict[str, Any]) -> None:
     report("one lost frame", f"still active in {survived} of {ROUNDS}", "all", survived == ROUNDS)
 
 
+def before_the_first_tick(bus: Any) -> None:
+    """From SAFE-OP on, while this process is busy, as a daemon is when it opens other devices."""
+    gaps_ms = []
+    for _ in range(ROUNDS):
+        bus.shared["longest_gap_ns"] = 0
+        with closing(make_driver(DeviceSection(**bus.section), Rig(1000), "bus")) as driver:
+            driver.open()
+            deadline = clock() + 1
+            while clock() < deadline:
+                sum(range(1_000_000))  # holds the interpreter
+            gaps_ms.append(bus.shared["longest_gap_ns"] / 1e6)
+    result = f"{median(gaps_ms):.1f} ms in the median start, {max(gaps_ms):.1f} ms at worst"
+    report(
+        "longest gap between frames before the first tick", result, "< 3 ms", median(gaps_ms) < 3
+    )
+
+
 def main() -> None:
     if os.geteuid() != 0:
         print("skipped: a network namespace and a raw socket need root")
@@ -46,6 +67,7 @@ def main() -> None:
     from emulators.wires import Pty
 
     with tempfile.TemporaryDirectory() as name, private_network(), Bus() as bus:
+        before_the_first_tick(bus)
         inputs = [{"channel": f"emg.{muscle}", "unit": "uV"} for muscle in MUSCLES]
         section = {"driver": "board", "serial": {"baud": 921600}, "rate_hz": 1000, "inputs": inputs}
         firmware = Firmware(Path(name), [100] * len(MUSCLES), [])

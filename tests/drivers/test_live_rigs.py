@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from controllerd.config.profile_file import load_profile
+from controllerd.conformance.harness import Harness
+from controllerd.hal import DeviceError
 from controllerd.simulation.scene import Scene
 from controllerd.simulation.tasks import Move
 from controllerd.simulation.world import World
@@ -117,13 +119,13 @@ def test_an_ni_card_needs_the_acknowledgement_and_the_stop_hook_frees_it_after_a
         with LiveDaemon(profile, "--mode", "constant", changes=changes) as daemon:
             wait_for(lambda: card.outputs == pytest.approx({"ao0": 2, "ao1": -1}))
             ticks = pull(daemon.inlet("control"), 10)
-            options = [f"--set={change}" for change in changes]
-            assert "another controllerd uses" in cli("service", "off", profile, *options).err
+            with pytest.raises(DeviceError, match="another controllerd uses Dev1/ao0"):
+                Harness(card).start()
             assert daemon.send("status")["state"] == "active"
             daemon.process.kill()
             daemon.process.wait()
         assert all(card.outputs.values()) and len(card.tasks) == 4
-        assert cli("service", "off", profile, *options).code == 0
+        assert cli("service", "off", profile, *(f"--set={c}" for c in changes)).code == 0
         assert not any(card.outputs.values()) and not card.tasks
     angles = np.array([card.readings["encoder.first"], card.readings["encoder.second"]])
     assert ticks["handle.x"] == pytest.approx([0.45, 0.5] @ np.cos(angles), abs=1e-3)
