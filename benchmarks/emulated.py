@@ -6,7 +6,6 @@ import math
 import mmap
 import os
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,7 @@ def world_of(rig: str, **scene: Any) -> World:
     return world
 
 
-def wait_a_cycle(world: World, socket: Path) -> dict[str, Any]:
+def wait_a_cycle(world: World, socket: str) -> dict[str, Any]:
     """Or until the daemon stops driving. Returns its status."""
     while True:
         status = client.request(socket, "status")
@@ -45,6 +44,7 @@ def compare(rig: str, world: World, devices: dict[str, Any], mode: str, muscle: 
     """One cycle of the wearer's task in `transparent`, and one in this mode."""
     changes = [f"devices={json.dumps(devices)}", "safety.allow_unsafe_model=true"]
     changes += [change for change in PATIENT if not change.startswith("simulation.")]
+    changes += ["safety.max_sensor_age_ms=500"]  # unlike a device, an emulator's thread can stall
     outcomes, faults = [], []
     with daemon(
         LONGEST_S,
@@ -57,12 +57,12 @@ def compare(rig: str, world: World, devices: dict[str, Any], mode: str, muscle: 
         for name in ("transparent", mode):
             time.sleep(SETTLING_S)
             world.totals[:] = 0
-            status = wait_a_cycle(world, running.socket)
+            status = wait_a_cycle(world, str(running.socket))
             outcomes.append(world.outcomes())
             if (status["state"], status["mode"]) != ("active", name):
                 faults.append(f"{name} ended in {status['state']}: {status['fault']}")
                 break
-            client.request(running.socket, "mode", name=mode)
+            client.request(str(running.socket), "mode", name=mode)
     report("faults", "; ".join(faults) or "none", "none", not faults)
     if not faults:
         alone, helped = (outcome["muscles"][muscle] for outcome in outcomes)
@@ -99,17 +99,28 @@ def manipulandum() -> None:
 def exosuit() -> None:
     from emulators.nidaq import Card
 
+    def catch_up() -> None:
+        """The world moves on by a millisecond for each sample that the card has taken by now."""
+        for task in list(card.tasks.values()):
+            taken = task.pace.due().stop if task.rate and task.holds else 0
+            while len(rows) < taken:
+                (emg,), ((angle, tension),) = world.advance()
+                rows.append([*(1000 * emg), tension / 50, math.degrees(angle) / 72])
+
     def volts(terminals: list[str], numbers: Array) -> Array:
-        """The world moves on by a millisecond for each sample that the card takes."""
-        rows = []
-        for _ in numbers:
-            world.robot.command[0] = card.outputs.get("ao0", 0.0) * rpm_a_volt * math.tau / 60
-            (emg,), ((angle, tension),) = world.advance()
-            rows.append([*(1000 * emg), tension / 50, math.degrees(angle) / 72])
-        return np.transpose(rows)
+        with card.lock:
+            catch_up()
+            return np.transpose([rows[int(n)] for n in numbers])
+
+    def turn_the_spool() -> None:
+        with card.lock:
+            catch_up()  # at the speed that held until now
+            world.robot.command[0] = card.outputs["ao0"] * rpm_a_volt * math.tau / 60
 
     world, rpm_a_volt = world_of("exosuit", load_kg=2), 25
+    rows: list[list[float]] = []
     with Card(volts) as card:
+        card.on_write = turn_the_spool
         daq = load_profile("exosuit").devices["daq"].model_dump(exclude_defaults=True)
         motor = {"source": "ao0", "channel": "command.cable", "unit": "rpm", "scale": rpm_a_volt}
         daq |= {"grpc": card.address, "outputs": [motor], "timeout_ms": 500}
