@@ -64,6 +64,8 @@ def _compiled(function: Function, **options: Any) -> Function:
         source = Path(names["__file__"]).read_bytes() if "__file__" in names else b""
         _offered[module] = zlib.crc32(source, _imported[module])
     function.__qualname__ += f"_{_imported[module]:08x}"
+    # Ours are never called through a pointer, and the wrapper for that is slow to compile.
+    options["no_cfunc_wrapper"] = module.startswith("controllerd.")
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # numba can write neither beside the source nor in the home folder

@@ -13,7 +13,7 @@ from controllerd.errors import BadInput
 from controllerd.loop.assembly import assemble, make_drivers, rig_of
 from controllerd.mechanics.cable import lever, travel
 from controllerd.mechanics.hand_force import NEAR_SINGULAR_M, force_of
-from controllerd.protocols.self_calibration import calibrate_simulated
+from controllerd.protocols.wearer_cache import simulated_model
 from controllerd.simulation import tasks
 from rig_trials import HARDSHIPS, RIGS, arm_angles_deg, rig_in, scored
 
@@ -57,7 +57,7 @@ def test_every_switch_at_full_effort_is_smooth_and_trips_nothing(name, models):
     ],
 )
 def test_each_exoskeleton_mode_saves_work_with_a_hill_model(name, modes):
-    model = calibrate_simulated(load_profile(name, {"calibration.myoprocessor": "hill"}))
+    model = simulated_model(load_profile(name, {"calibration.myoprocessor": "hill"}))
     rigs = {mode: rig_in(name, model, mode) for mode in ("transparent", *modes)}
     work = {mode: scored(rig, 7.2, 5)[0]["human_work_j"] for mode, rig in rigs.items()}
     assert not any(rig.faults for rig in rigs.values())
@@ -154,7 +154,7 @@ class TestManipulandum:
     def test_a_model_without_the_muscle_is_refused(self, models, tmp_path):
         rig = rig_in("manipulandum", models("manipulandum"), "virtual-muscle")
         other = load_profile("manipulandum", {"calibration.myoprocessor": "levels"})
-        calibrate_simulated(other).save(tmp_path / "levels.json")
+        simulated_model(other).save(tmp_path / "levels.json")
         with pytest.raises(BadInput, match=r"needs muscle_torque\.triceps_lateral"):
             rig.send("load", path=str(tmp_path / "levels.json"))
 

@@ -1,4 +1,7 @@
+import gc
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import click
@@ -49,7 +52,8 @@ def command(
     from controllerd.daemon.socket_file import SocketFile
 
     # Claimed before the slow imports, so that `status` and `stop` find this daemon from the start.
-    with SocketFile(client.own_socket(socket)) as socket_file:
+    with SocketFile(client.own_socket(socket)) as socket_file, ExitStack() as starting:
+        starting.enter_context(_seldom_collecting())
         from controllerd.config.profile_file import load_profile
         from controllerd.daemon.daemon import Daemon
         from controllerd.files.output import check_new
@@ -66,7 +70,19 @@ def command(
         socket_file.say("calibrating a simulated wearer" if calibrates else "compiling the loop")
         controller = start(rig, person, sim, Play(play, emg, rate, degrees) if play else None)
         daemon = Daemon(controller, socket_file, sim)
+        starting.close()
         summary = daemon.run(mode, duration, record)
     options.show(summary, as_json)
     if daemon.problem:
         raise Failure(daemon.problem)
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Imports make many objects and little garbage, which Python would search again and again."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
