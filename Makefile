@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+PIP := $(BIN)/pip
+INSTALL := $(PIP) install --quiet --constraint constraints.txt --editable
 
 .PHONY: demo dashboard test bench soak pictures sample lint wheel-check install
 
@@ -12,7 +13,7 @@ dashboard: install .venv/has-monitor
 
 test: install .venv/has-test
 	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
-		$(BIN)/pytest --numprocesses 3 --dist worksteal --durations 5
+		$(BIN)/pytest --numprocesses 4 --dist worksteal --durations 5
 
 bench: install .venv/has-test
 	$(BIN)/python -m benchmarks $(ONLY)
@@ -29,7 +30,7 @@ sample: install .venv/has-test
 wheel-check:
 	PYTHON=$(PYTHON) .ci/wheel-check
 
-lint: install .venv/has-lint
+lint: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -42,9 +43,10 @@ install: .venv/installed
 	$(INSTALL) .
 	touch $@
 
-.venv/has-lint: .venv/installed
+.venv/has-lint: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
 	$(INSTALL) '.[test,lint]'
-	touch $@ .venv/has-test
+	touch .venv/installed .venv/has-test $@
 
 .venv/has-%: .venv/installed
 	$(INSTALL) '.[$*]'
