@@ -6,6 +6,8 @@ import math
 import mmap
 import os
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,12 +19,27 @@ from controllerd.config.profile_file import load_profile
 from controllerd.simulation.scene import Scene
 from controllerd.simulation.world import OVERALL, SENSOR_RATE_HZ, STEPS, World
 
-SETTLING_S, LONGEST_S = 4.0, 300.0
+SETTLING_S, LONGEST_S = 4.0, 120.0
+# A shared host's stalls stop the emulators too, and must not end the run.
+PATIENT_RIG = [change for change in PATIENT if not change.startswith("simulation.")]
+PATIENT_RIG += ["safety.max_sensor_age_ms=500"]
+
+
+@contextmanager
+def promptly(emulator: Any) -> Iterator[Any]:
+    """Hardware is never descheduled, so its threads get a real-time priority. Nothing else does."""
+    with ExitStack() as stack:
+        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(1))
+        try:
+            stack.enter_context(emulator)
+        finally:
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        yield emulator
 
 
 def world_of(rig: str, **scene: Any) -> World:
     profile = load_profile(rig)
-    world = World(Scene(plant=rig, emg_rate_hz=1000, **scene), profile.rig(profile.emg.muscles))
+    world = World(Scene(plant=rig, **scene), profile.rig(profile.emg.muscles))
     # Shared, as the EtherCAT slaves move the world in a process of their own.
     shared = np.frombuffer(mmap.mmap(-1, world.totals.nbytes))
     world.totals = shared.reshape(world.totals.shape)
@@ -43,8 +60,7 @@ def wait_a_cycle(world: World, socket: str) -> dict[str, Any]:
 def compare(rig: str, world: World, devices: dict[str, Any], mode: str, muscle: str) -> None:
     """One cycle of the wearer's task in `transparent`, and one in this mode."""
     changes = [f"devices={json.dumps(devices)}", "safety.allow_unsafe_model=true"]
-    changes += [change for change in PATIENT if not change.startswith("simulation.")]
-    changes += ["safety.max_sensor_age_ms=500"]  # unlike a device, an emulator's thread can stall
+    changes += PATIENT_RIG
     outcomes, faults = [], []
     with daemon(
         LONGEST_S,
@@ -81,14 +97,14 @@ def manipulandum() -> None:
         def force_counts(self) -> list[int]:
             return [round(self.section["counts_per_force"] * f) for f in bus.shared["sensors"][2:]]
 
-    world = world_of("manipulandum")
+    world = world_of("manipulandum", emg_rate_hz=1000)
     bus = Bus(lambda: [drive_slave(), drive_slave()], world)
     bus.counts_a_turn, bus.shared["sensors"] = 2**17, world.advance()[1][0, :4]
     del bus.section["slaves"][2]
     for slave, joint in zip(bus.section["slaves"], ("first", "second"), strict=True):
         slave["outputs"][1]["channel"] = f"command.{joint}"
         slave["inputs"][1] |= {"channel": f"encoder.{joint}", "scale": 360 / bus.counts_a_turn}
-    with bus, Handle() as handle, Card(bus.amplified_emg) as card:
+    with bus, promptly(Handle()) as handle, promptly(Card(bus.amplified_emg)) as card:
         axes = [{"source": f"f{axis}", "channel": f"force.{axis}", "unit": "N"} for axis in "xy"]
         daq = {"driver": "nidaq", "device": "Dev1", "grpc": card.address, "rate_hz": 1000}
         devices = {"bus": bus.section, "handle": handle.section | {"inputs": axes}}
@@ -117,9 +133,9 @@ def exosuit() -> None:
             catch_up()  # at the speed that held until now
             world.robot.command[0] = card.outputs["ao0"] * rpm_a_volt * math.tau / 60
 
-    world, rpm_a_volt = world_of("exosuit", load_kg=2), 25
+    world, rpm_a_volt = world_of("exosuit", emg_rate_hz=1000, load_kg=2), 25
     rows: list[list[float]] = []
-    with Card(volts) as card:
+    with promptly(Card(volts)) as card:
         card.on_write = turn_the_spool
         daq = load_profile("exosuit").devices["daq"].model_dump(exclude_defaults=True)
         motor = {"source": "ao0", "channel": "command.cable", "unit": "rpm", "scale": rpm_a_volt}

@@ -1,5 +1,6 @@
-"""The loop with real pysoem and pyserial at work, against emulators on this machine. Needs root."""
+"""The loop with its real drivers at work, and a simulated wearer behind emulators. Needs root."""
 
+import itertools
 import json
 import os
 import tempfile
@@ -9,13 +10,13 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-import numpy as np
-
+from benchmarks.emulated import PATIENT_RIG, promptly, world_of
 from benchmarks.harness import daemon, report
 from benchmarks.loop import ROUNDS, SECONDS, peer
 from controllerd.config.profile import DeviceSection
 from controllerd.hal import Rig, clock
 from controllerd.loop.devices import make_driver
+from controllerd.simulation.tasks import Move
 
 MUSCLES = (
     *("deltoid_anterior", "deltoid_middle", "deltoid_posterior"),
@@ -24,9 +25,10 @@ MUSCLES = (
 
 
 def compare(title: str, bus: Any, daq: dict[str, Any]) -> None:
+    changes = (f"devices.daq={json.dumps(daq)}", "safety.allow_unsafe_model=true", *PATIENT_RIG)
     ours, empty = [], []
     for _ in range(ROUNDS):
-        with daemon(SECONDS, f"devices.daq={json.dumps(daq)}", simulated=False) as running:
+        with daemon(SECONDS, *changes, simulated=False) as running:
             time.sleep(SECONDS / 2)
             bus.shared["drop"] = 1
             ours.append(running.summary() | {"dropped": bus.shared["drop"] == 0})
@@ -66,14 +68,15 @@ def main() -> None:
     from emulators.nidaq import Card
     from emulators.wires import Pty
 
-    with tempfile.TemporaryDirectory() as name, private_network(), Bus() as bus:
+    world = world_of("exoskeleton")
+    world.wearer.begin(itertools.repeat(Move((0.8, 0.9), 1.3, 1.0, load_kg=1.5)))
+    with tempfile.TemporaryDirectory() as name, private_network(), Bus(world=world) as bus:
         before_the_first_tick(bus)
         inputs = [{"channel": f"emg.{muscle}", "unit": "uV"} for muscle in MUSCLES]
         section = {"driver": "board", "serial": {"baud": 921600}, "rate_hz": 1000, "inputs": inputs}
         firmware = Firmware(Path(name), [100] * len(MUSCLES), [])
-        with Pty(Path(name, "tty"), firmware, section, {}) as board:
+        with promptly(Pty(Path(name, "tty"), firmware, section, {})) as board:
             compare("EtherCAT, and EMG from a serial board", bus, board.section)
-        noise = np.random.default_rng(0)
-        with Card(lambda pins, numbers: noise.normal(0, 0.01, (len(pins), len(numbers)))) as card:
+        with promptly(Card(bus.amplified_emg)) as card:
             daq = {"driver": "nidaq", "device": "Dev1", "preset": "cometa-waveplus"}
             compare("EtherCAT, and EMG from nidaqmx's thread", bus, daq | {"grpc": card.address})

@@ -22,7 +22,7 @@ from controllerd.daemon.lsl import source_id
 from controllerd.daemon.outlets import Outlets
 from controllerd.daemon.pacer import Pacer
 from controllerd.daemon.queries import description
-from controllerd.daemon.realtime import go_realtime, settle_interpreter
+from controllerd.daemon.realtime import go_realtime, raise_workers, settle_interpreter
 from controllerd.daemon.server import Server
 from controllerd.daemon.socket_file import SocketFile
 from controllerd.daemon.watchdog import Watchdog
@@ -143,6 +143,7 @@ class Daemon:
         await asyncio.to_thread(self.status)
         for refusal in go_realtime(self._controller.profile.loop):
             self._log.warning("refused", what=refusal, effect="ticks may come late")
+        raise_workers()
         self._log.info("ready", socket=str(self._socket_file.path), simulated=self._simulated)
         self._watchdog.notify("READY=1")
         ticking = asyncio.create_task(self._pacer.run())

@@ -3,6 +3,7 @@
 import asyncio
 import ctypes
 import os
+import sys
 import time
 from collections.abc import Callable
 
@@ -44,6 +45,7 @@ class Pacer:
         if self._timer < 0:
             raise OSError(ctypes.get_errno(), "cannot create a timer")
         self._failed: asyncio.Future[None] = loop.create_future()
+        self._switch_interval = sys.getswitchinterval()
         self._start = time.monotonic() + FIRST_TICK_S
         loop.add_reader(self._timer, self._wake)
         self._arm(self._start)
@@ -60,8 +62,11 @@ class Pacer:
     def _wake(self) -> None:
         clock, timing = time.monotonic, self.timing
         due = self._start + self.index * self._period
+        # A thread that took the interpreter in mid-spin would not give it back in time.
+        sys.setswitchinterval(self._period)
         while (began := clock()) < due:
             pass
+        sys.setswitchinterval(self._switch_interval)
         index = catch_up(self.index, began - due, self._period)
         try:
             self._tick(index, now := self._start + index * self._period)

@@ -7,6 +7,7 @@ import os
 import sys
 
 from controllerd.config.profile import LoopSection
+from controllerd.hal.worker import PRIORITY, Worker
 
 MCL_CURRENT, MCL_ONFAULT = 1, 4
 SWITCH_INTERVAL_S = 50e-6
@@ -45,3 +46,9 @@ def go_realtime(loop: LoopSection) -> list[str]:
     if ctypes.CDLL(None).mlockall(MCL_CURRENT | MCL_ONFAULT) != 0:
         refused.append("locked memory; set this user's memlock limit to unlimited")
     return refused
+
+
+def raise_workers() -> None:
+    """Give the drivers' threads a real-time priority, if the calling thread has a higher one."""
+    if os.sched_getparam(0).sched_priority > PRIORITY:
+        Worker.go_realtime()

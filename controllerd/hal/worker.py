@@ -1,15 +1,19 @@
 """Where a blocking vendor call lives."""
 
+import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import TypeVar
+from contextlib import suppress
+from typing import ClassVar, TypeVar
 
 from controllerd.errors import MISHAPS
 from controllerd.hal.driver import DeviceError
 from controllerd.hal.timebase import clock
 
 HUNG_S = 1.0
+PRIORITY = 1
+"""The lowest that is real-time."""
 
 Result = TypeVar("Result")
 
@@ -20,6 +24,8 @@ class Worker(threading.Thread):
     A step must wait with the GIL released, and return within a second.
     """
 
+    _are_realtime: ClassVar[bool] = False
+
     def __init__(self, name: str, step: Callable[[], object], pause_s: float = 0.0) -> None:
         super().__init__(name=name, daemon=True)
         self._step, self._pause = step, pause_s
@@ -27,6 +33,21 @@ class Worker(threading.Thread):
         self._error: BaseException | None = None
         self._progress, self._doubts = clock(), 0
         self.start()
+        self._take_priority()
+
+    @classmethod
+    def go_realtime(cls) -> None:
+        """Or any busy program could stop a worker while it holds the GIL, and the loop with it."""
+        cls._are_realtime = True
+        for thread in threading.enumerate():
+            if isinstance(thread, Worker):
+                thread._take_priority()
+
+    def _take_priority(self) -> None:
+        if self._are_realtime and self.native_id:
+            policy = os.SCHED_RR | os.SCHED_RESET_ON_FORK
+            with suppress(OSError):
+                os.sched_setscheduler(self.native_id, policy, os.sched_param(PRIORITY))
 
     def run(self) -> None:
         try:

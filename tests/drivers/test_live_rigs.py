@@ -1,6 +1,7 @@
 """The daemon itself on emulated hardware."""
 
 import itertools
+import os
 
 import numpy as np
 import pytest
@@ -56,6 +57,10 @@ def test_emg_assistance_reaches_the_drives_through_real_pysoem_and_nidaqmx(netwo
         with LiveDaemon("exoskeleton", "--model", model_file, changes=changes) as daemon:
             daemon.wait_ticks(1500)
             assert not any(bus.applied().values())
+            threads = map(int, os.listdir(f"/proc/{daemon.process.pid}/task"))  # noqa: PTH208
+            priorities = sorted(os.sched_getparam(thread).sched_priority for thread in threads)
+            # The loop, and below it the card's thread and the deadman; all or none are granted.
+            assert priorities[-3:] in ([1, 1, 60], [0, 0, 0])
             (idle_help, unaided), (helped, aided) = holding_in("transparent"), holding_in("assist")
     assert abs(idle_help.mean()) < 1
     assert helped.mean() == pytest.approx(0.65 * aided.mean(), rel=0.3)
