@@ -4,6 +4,7 @@ import pytest
 from controllerd.hal import Rig
 from controllerd.laws.assist import Assist
 from controllerd.laws.assist_gravity import AssistGravity
+from controllerd.laws.assist_pi import AssistPI
 from controllerd.laws.transparent import Transparent
 from controllerd.laws.viscous import Viscous
 from support import Bench
@@ -84,3 +85,11 @@ def test_the_robot_gives_way_to_an_upward_push(model):
     bench = Bench(model).select("transparent")
     bench.driver.readings["force.x"] = 5.0
     assert (bench.run(500)[-1] > bench.signals["gravity"] + 1).all()
+
+
+def test_the_published_law_is_proportional_integral_with_nothing_fed_forward():
+    settings = OPEN_LOOP | {"kp": 0.5, "assist_kp": 0.3, "assist_ki_per_s": 2}
+    values = {"intent": [3, -2], "velocity": [1, 1], "gravity": [5, 1], "arm_gravity": [9, 9]}
+    run, _ = running(AssistPI, settings, **values)
+    x = np.array([4, -2])
+    np.testing.assert_allclose(run(101), np.array([5, 1]) + 0.5 * (0.3 * x + 2 * x * 0.1))

@@ -22,6 +22,7 @@ from controllerd.config.profile import Profile
 from controllerd.errors import BadInput, Failure
 from controllerd.hal import Rig
 from controllerd.laws.assist import Assist
+from controllerd.laws.assist_pi import AssistPI
 from controllerd.laws.transparent import Transparent
 from controllerd.laws.viscous import Viscous
 from controllerd.mechanics import body
@@ -117,6 +118,7 @@ def _laws(
         return {"kp": gains[KP].tolist(), "ki_per_s": gains[KI].tolist(), **shares}
 
     return {
+        AssistPI: feedback(transparent),  # it has no damping
         Assist: feedback(assist) | {"damping_nm_s_rad": assist[DAMPING].tolist()},
         Transparent: feedback(transparent),
         Viscous: {"viscosity_n_s_m": float(viscous[VISCOSITY, 0])},
