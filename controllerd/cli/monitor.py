@@ -25,6 +25,7 @@ from controllerd.cli import options
     metavar="FILE",
     help="Offer this one too.",
 )
+@click.option("--study", type=options.PATH, metavar="FOLDER", help="Offer its visits.")
 @options.socket_option
 @options.json_option
 def command(
@@ -32,6 +33,7 @@ def command(
     source: str | None,
     scope: Literal["machine", "lab"],
     protocols: tuple[Path, ...],
+    study: Path | None,
     socket: str | None,
     as_json: bool,
 ) -> None:
@@ -40,7 +42,7 @@ def command(
     from controllerd.monitor.server import serve
 
     configure_lsl(scope)
-    serve(socket, port, source, protocols, announce(as_json, browse=False))
+    serve(socket, port, source, protocols, announce(as_json, browse=False), study)
 
 
 def announce(as_json: bool, browse: bool) -> Callable[[str, str], None]:

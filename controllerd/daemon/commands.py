@@ -27,7 +27,7 @@ MOMENT_S = 1e-4
 MAX_LOAD_MB = 2
 """Parsing holds the interpreter, and so the tick, for a few milliseconds a megabyte."""
 SILENT_S = 0.5
-SCREEN_S = 1.0
+SCREEN_S = 1.5
 UNATTENDED_S = 1.0
 """A script may send a change and hang up. Unless it is a mode, it has this long to land."""
 STOP = Alarm("stop", "emergency stop from the control socket")

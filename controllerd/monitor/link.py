@@ -1,6 +1,7 @@
 """The monitor's side of the control socket."""
 
 import threading
+from collections.abc import Callable
 from typing import Any
 
 from controllerd import client
@@ -26,6 +27,9 @@ class Link(threading.Thread):
         self._socket, self._hub, self._feed = socket, hub, feed
         self._ticks: float = float("inf")
         self._schemas: dict[str, Any] = {}
+        self.on_new_rig: Callable[[], None] = lambda: None
+        self.screen_is_live = threading.Event()
+        """Set by a participant's screen, for as long as it draws fresh data."""
 
     def send(self, command: str, **arguments: Any) -> dict[str, Any]:
         return client.request(self._socket, command, **arguments)
@@ -41,7 +45,9 @@ class Link(threading.Thread):
             self._feed.ending.wait(POLL_S)
 
     def _poll(self) -> None:
-        status = self.send("status")
+        has_screen = self.screen_is_live.is_set()
+        self.screen_is_live.clear()
+        status = self.send("screen" if has_screen else "status")
         is_new = status["ticks"] < self._ticks or status["source_id"] != self._feed.source_id
         if is_new:
             described = self.send("describe")
@@ -50,6 +56,7 @@ class Link(threading.Thread):
             self._feed.source_id = status["source_id"]
             self._hub.tell("rig", _to_draw(described["rig"]))
             self._hub.tell("cue", described["cue"] and for_display(described["cue"]))
+            threading.Thread(target=self.on_new_rig, daemon=True).start()
         self._ticks, schema = status["ticks"], self._schemas.get(status["mode"], {})
         self._hub.tell("status", status | {"fields": fields(schema, status["settings"])})
 

@@ -14,7 +14,7 @@ from controllerd.errors import Failure
 
 MAX_UNDER_WAY = 16
 """Of requests other than `stop` and `idle`, which are never refused."""
-MOVING = ("mode", "set", "reset", "start", "resume", "redo")
+MOVING = ("mode", "set", "reset", "start", "visit", "resume", "redo")
 """The commands and protocol actions that a halt overrules."""
 TWIN_S = 1.0
 """A second copy of a STOP that comes later than this stops the rig again."""

@@ -41,6 +41,8 @@ COMMANDS: dict[str, tuple[str, ...]] = {
     "record": ("action",),
 }
 """With the keys that are passed on. None is a path."""
+SCREEN_IS_LIVE = '"screen"'
+BODY = ("height_m", "mass_kg", "side")
 NO_TOKEN = "commands need the token; open the address that `monitor` printed"
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
@@ -54,12 +56,17 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 class Monitor:
     def __init__(
-        self, socket_path: str | None, source: str | None, protocols: Sequence[Path]
+        self,
+        socket_path: str | None,
+        source: str | None,
+        protocols: Sequence[Path],
+        study: Path | None = None,
     ) -> None:
         self.token, self._hub = secrets.token_urlsafe(24), Hub()
         self._feed = Feed(self._hub, source)
         self._link = Link(socket_path, self._hub, self._feed)
-        self._conductor = Conductor(self._link.send, self._hub, protocols)
+        self._conductor = Conductor(self._link.send, self._hub, protocols, study)
+        self._link.on_new_rig = self._conductor.offer
         self._relay = Relay(socket_path)
         self._answering: set[asyncio.Task[None]] = set()
         self.app = web.Application(middlewares=[self._guard], client_max_size=MAX_LINE_BYTES)
@@ -128,6 +135,9 @@ class Monitor:
         forwarding = asyncio.create_task(forward())
         try:
             async for message in connection:
+                if message.data == SCREEN_IS_LIVE:
+                    self._link.screen_is_live.set()
+                    continue
                 # A task of its own, so that a second STOP does not wait for the first one's answer.
                 task = asyncio.create_task(self._stop_over_feed(connection, message.data))
                 self._answering.add(task)
@@ -168,7 +178,13 @@ class Monitor:
     async def _protocol(self, request: web.Request) -> web.Response:
         body = await _body(request)
         action = str(body.get("action"))
-        handle = partial(self._conductor.handle, action, str(body.get("text")))
+        text = str(body.get("text"))
+        if action == "visit":
+            given = {key: body[key] for key in BODY if body.get(key) is not None}
+            again = body.get("recalibrate") is True
+            handle = partial(self._conductor.start_visit, text, given, again)
+        else:
+            handle = partial(self._conductor.handle, action, text)
         await self._relay.run(action, _clicked_ms(body), handle)
         return web.json_response({})
 
@@ -179,11 +195,12 @@ def serve(
     source: str | None,
     protocols: Sequence[Path],
     ready: Callable[[str, str], None],
+    study: Path | None = None,
 ) -> None:
     """Until Ctrl-C, SIGTERM or SIGHUP. `ready` gets the address, and the token that is in it."""
 
     async def run(listener: socket.socket) -> None:
-        monitor, ending = Monitor(socket_path, source, protocols), asyncio.Event()
+        monitor, ending = Monitor(socket_path, source, protocols, study), asyncio.Event()
         loop = asyncio.get_running_loop()
         for number in _ending_signals():
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(ending.set))

@@ -33,7 +33,7 @@ class Operator:
         """Often: `trial`, `trials`, `phase`, `mode`, `prompt`, `left_s`, `waiting`."""
 
     def show_visit(self, visit: dict[str, Any]) -> None:
-        """As each part of a study's visit begins: `participant`, `visit`, `part`, `conditions`."""
+        """As each part of a study's visit begins: `participant`, `visit`, `part`, `order`."""
 
     def clear(self) -> None:
         """The trials are over, so the last one's prompt goes."""

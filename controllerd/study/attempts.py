@@ -14,6 +14,8 @@ from controllerd.settings import Settings, validated
 from controllerd.study.stored import read_json, write_json
 
 CUT_OFF = "the visit was cut off during it"
+MAX_STUB_BYTES = 100_000
+"""A crash can also come before the header is whole. No trial is that short."""
 UNSAVED = "the recording ends before it does"
 
 
@@ -107,9 +109,12 @@ def _events(recording: Path, size: int) -> tuple[list[Event], float]:
         if name == EVENTS:
             events.append(event)
 
-    if size:  # a crash can come before the first byte
-        with warnings.catch_warnings(action="ignore"):  # or in the middle of a chunk
+    try:
+        with warnings.catch_warnings(action="ignore"):  # a crash can come in mid-chunk
             Header.read(recording).scan(on_samples, on_event)
+    except BadInput:
+        if size > MAX_STUB_BYTES:
+            raise
     return events, ends[-1]
 
 

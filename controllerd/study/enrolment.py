@@ -1,6 +1,5 @@
 """Gives a new participant their folder and their row, and keeps two visits out of one folder."""
 
-import fcntl
 import itertools
 import re
 from collections.abc import Iterator
@@ -65,6 +64,8 @@ def enrol(study: Study, participant: Participant) -> Participant:
 @contextmanager
 def locked(folder: Path, busy: str | None = None) -> Iterator[None]:
     """Waits for its turn, unless `busy` says what to refuse with. A crash lets go of it."""
+    import fcntl  # not on Windows, where a dashboard can watch and a report can be made
+
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / ".lock").open("a") as lock:
         try:

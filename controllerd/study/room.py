@@ -1,6 +1,7 @@
 """Where a visit takes place: the rig, the experimenter, and the person who takes part."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from controllerd.config.profile import IDLE
@@ -44,12 +45,15 @@ class Room:
     def run(self, block: Block) -> None:
         """Those of its trials that are not done yet, into a new recording."""
         plan = plan_of(block.plan, self.site)
-        for recording in block.recordings():
-            keep_index(recording)
+        _keep_indexes(block)
         done = {attempt.trial for attempt in block.counted()}
         if len(done) < len(plan.trials):
             self.set_up(block.plan.robot)
-            keep_index(self.record(plan, block.folder, done))
+            try:
+                self.record(plan, block.folder, done)
+            finally:
+                with suppress(Failure):  # a full disk has been reported already
+                    _keep_indexes(block)
 
     def record(self, plan: Plan, folder: Path, done_before: set[int]) -> Path:
         # After a break, or another protocol, nobody knows what is in the hand.
@@ -106,6 +110,11 @@ def site_of(station: Station) -> Site:
     site = Site(station.send("describe"))
     site.has_model = True  # it will have, before any condition begins
     return site
+
+
+def _keep_indexes(block: Block) -> None:
+    for recording in block.recordings():
+        keep_index(recording)
 
 
 def _has_a_load(trial: Trial) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +63,7 @@ def run_visit(appointment: Appointment, operator: Operator, recalibrate: bool = 
             _conduct(study, visit, room)
         finally:
             with suppress(Failure):
+                _announce(study, visit, room, "finished" if visit.is_finished() else "broken off")
                 room.station.send("cue", cue={"kind": "end", "protocol": "visit"})
     return visit
 
@@ -76,14 +78,11 @@ def summary_of(study: Study, visit: Visit) -> dict[str, Any]:
         "order": list(done),
         "trials": sum(done.values()),
         "planned": sum(block.plan.trials for block in visit.conditions),
-        "folder": str(visit.folder),
     }
 
 
 def _conduct(study: Study, visit: Visit, room: Room) -> None:
-    def announce(part: str) -> None:
-        room.operator.show_visit(summary_of(study, visit) | {"part": part})
-
+    announce = partial(_announce, study, visit, room)
     announce("electrode check")
     check_electrodes(room, visit.folder / "electrodes")
     announce("calibration")
@@ -94,7 +93,14 @@ def _conduct(study: Study, visit: Visit, room: Room) -> None:
             room.set_up(block.plan.robot)
             calibrating.load_own_model(visit, room)
         room.run(block)
-    announce("finished")
+
+
+def _announce(study: Study, visit: Visit, room: Room, part: str) -> None:
+    """On the events stream too, for a dashboard that watches a visit run from a terminal."""
+    before = next((each.trials_before for each in visit.conditions if each.plan.name == part), 0)
+    standing = summary_of(study, visit) | {"part": part, "before": before}
+    room.operator.show_visit(standing)
+    room.station.send("note", event="result", details={"standing": standing})
 
 
 def _begin_or_resume(study: Study, participant: Participant, number: int, site: Site) -> Visit:

@@ -55,6 +55,8 @@ on("protocols", (offered) => {
     element("option", { title, selected: name === "calibration" }, name)));
 });
 
+on("unsuited", (reasons) => setText("unsuited", reasons.map((why) => `Not offered: ${why}.`).join(" ")));
+
 function fitRows({ kind, cross_validation: scores, findings }) {
   const scored = Object.entries(scores.torques ?? {}).map(([joint, { nrmse, r }]) =>
     element("li", {}, `${joint}: error ${(100 * nrmse).toFixed(1)} % of range, r ${r.toFixed(2)}`));
@@ -63,8 +65,9 @@ function fitRows({ kind, cross_validation: scores, findings }) {
 }
 
 function showProtocol({ running, progress = {}, news = "", fit, geometry, failed }) {
-  const { trial, trials, phase, prompt, waiting } = progress;
-  setText("progress", prompt ? `${trial} of ${trials}, ${phase}: ${prompt}` : "");
+  const { trial, trials, phase, mode, prompt = "", waiting, scale = [], ends = [] } = progress;
+  const range = scale.map((end, n) => (ends[n] ? `${end} = ${ends[n]}` : end)).join(" to ");
+  setText("progress", (trials ? `${trial} of ${trials}, ${phase}, ${mode}: ` : "") + prompt + (range && ` (${range})`));
   const measured = geometry && ["shoulder_m", "length_m"].map((k) => `${k} = [${geometry[k].map((v) => v.toFixed(4))}]`);
   setText("news", measured ? `For [robot.wearer]: ${measured.join("; ")}` : news);
   $("news").className = failed ? "alarm" : "";
@@ -72,7 +75,7 @@ function showProtocol({ running, progress = {}, news = "", fit, geometry, failed
   setText("resume", fit ? "Load model" : "Continue");
   setText("abort", fit ? "Discard" : "Abort");
   const shown = { protocol: !running, start: !running, hold: running && !waiting && !fit, abort: running };
-  Object.assign(shown, { resume: running && waiting === "resume", redo: running && !fit, answer: waiting === "answer" });
+  Object.assign(shown, { resume: running && waiting === "resume", redo: running && !fit && trials !== 0, answer: waiting === "answer" });
   for (const [id, visible] of Object.entries(shown)) $(id).hidden = !visible;
 }
 

@@ -1,5 +1,6 @@
 import "./controls.js";
 import "./electrodes.js";
+import "./study.js";
 import { drawLimb } from "./limb.js";
 import { $, connect, element, isFresh, latest, on, rings, setText, token } from "./link.js";
 import { exchange, stopOnKey } from "./requests.js";

@@ -1,23 +1,20 @@
-import { $, connect, element, isFresh, latest, on, rings, setText } from "./link.js";
-import { post, stopOnKey } from "./requests.js";
+import { inPlainWords, showGuide } from "./guide.js";
+import { $, connect, isFresh, latest, on, rings, say, setText } from "./link.js";
+import { showQuestion } from "./questions.js";
+import { stopOnKey } from "./requests.js";
 import { drawTask } from "./tasks.js";
 
 const TIMING_WORDS = { good: "Just right", slow: "Too slow", fast: "Too fast", missed: "Missed" };
-const FEEDBACK_MS = 1200;
-let scores = [], timing = "", lastCue = null, lastReach = null;
+const FEEDBACK_MS = 1200, HEARTBEAT_MS = 150;
+let scores = [], timing = "", lastCue = null, lastReach = null, lastBeat = 0;
 
 on("open", () => (scores = []));
-on("notice", (text) => text && setText("score", text));
+on("notice", (text) => text && setText("notice", text));
 
 on("cue", (cue) => {
   if (cue?.kind === "reach") lastCue = cue;
-  const [low, high] = cue?.kind === "ask" ? cue.scale : [];
-  const answer = (n) => async () => {
-    const asked = latest.cue;
-    if ((await post("/protocol", { action: "answer", text: String(n) })) && latest.cue === asked) $("scale").replaceChildren();
-  };
-  const count = Math.min(Math.max(high - low + 1, 0) || 0, 21);
-  $("scale").replaceChildren(...Array.from({ length: count }, (_, n) => element("button", { onclick: answer(low + n) }, String(low + n))));
+  showQuestion(cue);
+  setText("notice", "");
 });
 
 on("event", ({ event, details }) => {
@@ -38,13 +35,22 @@ function frame() {
   const elapsed = cue ? rings.control.time - cue.time : 0, left = cue ? cue.duration_s - elapsed : 0;
   document.body.className = fresh && !stopped ? "" : "lost";
   const idle = latest.cue?.kind === "end" ? "Thank you" : "Please wait";
-  setText("prompt", !fresh ? "No signal. Please relax" : stopped ? "Stopped. Please relax" : cue?.prompt ?? idle);
+  setText("prompt", !fresh ? "No signal. Please relax" : stopped ? "Stopped. Please relax" : cue ? inPlainWords(cue) : idle);
+  // A score in view would colour the answer.
+  $("score").hidden = !cue?.trials || cue.kind === "ask" || !cue.feedback;
+  showGuide(cue);
+  // From here, so that a screen that is hidden or frozen falls silent too. A trial then pauses.
+  if (fresh && Date.now() - lastBeat > HEARTBEAT_MS) {
+    lastBeat = Date.now();
+    say("screen");
+  }
   setText("countdown", left > 0 && cue.duration_s >= 2 ? String(Math.ceil(left)) : "");
   setText("trial", cue?.trials ? `${cue.trial} of ${cue.trials}` : "");
 
   canvas.width = canvas.clientWidth * devicePixelRatio; // which also clears it
   canvas.height = canvas.clientHeight * devicePixelRatio;
-  pen.setTransform(canvas.height / 2, 0, 0, -canvas.height / 2, canvas.width / 2, canvas.height / 2);
+  const unit = Math.min(canvas.height / 2, canvas.width / 3);
+  pen.setTransform(unit, 0, 0, -unit, canvas.width / 2, canvas.height / 2);
   if (cue) drawTask(pen, cue, elapsed, lastReach?.until > Date.now() ? lastReach : null);
 }
 

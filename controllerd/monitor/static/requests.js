@@ -3,7 +3,7 @@
 import { $, announce, on, say, token } from "./link.js";
 
 const MAX_WAIT_MS = 2000, DEADLINE_MS = 5000, UNCONFIRMED_MS = 1000;
-const MOVING = ["mode", "set", "reset", "start", "resume", "redo"];
+const MOVING = ["mode", "set", "reset", "start", "visit", "resume", "redo"];
 const HALTING = ["idle", "abort", "pause"];
 // Each lane sends one request at a time, in order. The first in its list is the one under way.
 const lanes = { moving: [], halting: [], other: [] };

@@ -2,7 +2,8 @@
 import { sagittal } from "./limb.js";
 import { latest, rings } from "./link.js";
 
-const TARGET = "#4cb4ff", HAND = "#ffffff", FAINT = "#3b4858", AHEAD_S = 3;
+export const TARGET = "#4cb4ff", HAND = "#ffffff";
+const FAINT = "#3b4858", AHEAD_S = 3;
 export const TIMING = { good: "#3ddc97", slow: "#4c7dff", fast: "#ff5d5d", missed: "#9aa7b8" };
 const radians = (degrees) => (degrees * Math.PI) / 180;
 const hasHandle = () => rings.control.members("handle").length > 0;
@@ -59,7 +60,7 @@ function posture(pen, cue, elapsed) {
   const zoom = 1.6 / Math.max(...spans.map(([least, most]) => most - least));
   const drawn = (pose) => sagittal(pose).map((p) => p.map((v, axis) => zoom * (v - (spans[axis][0] + spans[axis][1]) / 2)));
   if (targets.length) line(pen, drawn(targets[Math.min(Math.max(Math.round(elapsed / step), 0), targets.length - 1)]), TARGET, 0.12);
-  line(pen, drawn(position()), HAND, 0.04);
+  if (cue.feedback) line(pen, drawn(position()), HAND, 0.04);
 }
 
 function track(pen, cue, elapsed) {
@@ -75,7 +76,7 @@ function track(pen, cue, elapsed) {
     line(pen, times.map((s) => (here.length === 1 ? [s / 1.5, at(elapsed + s)[1]] : at(elapsed + s))), `${TARGET}70`, 0.05);
     disc(pen, at(elapsed), 0.085, TARGET);
   }
-  disc(pen, place(here), 0.045, HAND);
+  if (cue.feedback) disc(pen, place(here), 0.045, HAND);
 }
 
 function reach(pen, cue, colour) {
