@@ -15,6 +15,8 @@ from browser import CHROMIUM, chromium, monitor, open_page
 from controllerd.analysis.electrodes import ElectrodeCheck
 from controllerd.dsp.quality import Quality
 from controllerd.monitor.feed import extremes
+from study_lab import HOSTILE as TEXT
+from study_lab import conditions_of, short_study
 from support import LiveDaemon, wait_for
 
 needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH")
@@ -28,6 +30,11 @@ rest = { task = "rest", duration_s = 2, questions = ["<i>Ready?</i>"] }
 mvc = { task = "mvc", pushes = 1, push_s = 1, rest_s = 0.2 }
 moves = { task = "splines", paths = 2, duration_s = 4 }
 """
+# A busy computer can starve the participant's screen, which rightly pauses a trial.
+SIT_OUT_STALLS = """sittingOut = setInterval(() => {
+  const [progress, resume] = ["progress", "resume"].map((id) => document.getElementById(id));
+  if (progress.textContent.includes("screen has lost")) resume.click();
+}, 1000)"""
 
 
 def painted(page, selector):
@@ -109,13 +116,15 @@ def test_an_experimenters_day(model_file, tmp_path):
 
 
 @needs_chromium
-def test_a_calibration_from_the_page_with_the_participants_screen(tmp_path, model_files):
-    (tmp_path / "quick.toml").write_text(QUICK)
+def test_a_visit_from_the_page_with_the_participants_screen(tmp_path, model_files):
+    study = short_study(tmp_path, '[conditions]\nfree = { mode = "transparent" }\n')
+    (tmp_path / "levels.toml").write_text(QUICK)
     rig = "exoskeleton-elbow"
     kind = "proportional"  # its signs are fixed, so even 8 s of data cannot make it unsafe
     changes = (f"recording.folder={tmp_path}", f"calibration.myoprocessor={kind}")
+    offers = ("--study", tmp_path, "--protocol", tmp_path / "levels.toml")
     with (
-        monitor("--protocol", tmp_path / "quick.toml", "--source", "nobody") as served,
+        monitor(*offers, "--source", "nobody") as served,
         LiveDaemon(rig, "--sim", "--model", model_files(rig), changes=changes) as daemon,
         chromium() as browser,
     ):
@@ -123,20 +132,48 @@ def test_a_calibration_from_the_page_with_the_participants_screen(tmp_path, mode
         expect(page.locator("#state")).to_have_text("idle")
         page.click("[data-tab=electrodes]")
         screen = open_page(browser, served["url"].replace("/#", "/participant#"), 640, 400)
-        page.select_option("#protocol", "quick.toml")
+        page.evaluate(SIT_OUT_STALLS)
+        page.select_option("#protocol", "levels.toml")
+        offered = set(page.locator("#protocol option").all_inner_texts())
+        assert "tracking" in offered and not offered & {"centre-out", "pick-and-place"}
         page.click("#start")
         page.click("#hold")
         expect(screen.locator("#prompt")).to_have_text("Paused")
+        page.click("#abort")
+
+        page.fill("#code", "P01")
+        page.click("#visit")
+        expect(page.locator("#progress")).to_contain_text("Is P01 in the robot")
         page.click("#resume")
         expect(screen.locator("#prompt")).to_have_text("<i>Ready?</i>")
         screen.click("#scale >> text=4")
+        expect(screen.locator("#marks")).to_contain_text("Where to be now")
         expect(screen.locator("#score")).to_have_text(re.compile(r"Score \d+"))
         expect(page.locator("#fit")).to_contain_text(re.compile(r"elbow: error [\d.]+ %"))
         assert daemon.send("status")["model"] == "nlmap"
         page.click("text=Load model")
-        daemon.wait_for(model=kind)
-        assert b'"answer": 4' in next(tmp_path.glob("*.xdf")).read_bytes()
+        daemon.wait_for(model=kind, person="P01 (simulated)")
+        expect(page.locator("#in-rig")).to_have_text("P01 (simulated), visit 1 of 1: free")
+
+        expect(screen.locator("#scale")).to_contain_text("<b>No</b>")
+        expect(screen.locator("#score")).to_be_hidden()
+        page.evaluate("clearInterval(sittingOut)")
+        screen.evaluate("draw = requestAnimationFrame; requestAnimationFrame = (f) => (next = f)")
+        expect(page.locator("#progress")).to_contain_text("screen has lost its signal")
+        screen.evaluate("requestAnimationFrame = draw; draw(next)")
+        page.evaluate(SIT_OUT_STALLS)
+        expect(screen.locator("#prompt")).to_have_text("<i>Easy?</i>")
+        screen.fill("#scale input", "3.25")
+        screen.click("text=Done")
+        expect(screen.locator("#prompt")).to_have_text(TEXT)
+        screen.fill("#scale [type=text]", TEXT)
+        screen.click("text=Done")
+        expect(page.locator("#enrolled")).to_have_text("1 enrolled, 1 finished")
+        expect(page.locator("#study-name")).to_have_text(TEXT)
+        assert not page.locator("img").count() and not screen.locator("img, b").count()
         assert page.errors == screen.errors == []
+    (block,) = conditions_of(study)
+    assert [answer.answer for each in block.counted() for answer in each.answers] == [3.25, TEXT]
 
 
 def test_it_obeys_only_its_own_pages_with_the_token(tmp_path):
