@@ -11,6 +11,7 @@ BENCHMARKS = ["loop", "hardware", "fit", "hill", "models", "onset", "stop", "ass
 BENCHMARKS += ["rigs", "ticks", "chain", "recording", "dashboard", "start"]
 BENCHMARKS += ["emulated"]
 ON_REQUEST = ["campaign", "commission", "mutants", "endurance", "pictures", "urdf", "sample"]
+ON_REQUEST += ["templates"]
 
 if unknown := set(sys.argv[1:]) - {*BENCHMARKS, *ON_REQUEST}:
     sys.exit(f"no benchmark {unknown.pop()!r}; choose from: {', '.join(BENCHMARKS + ON_REQUEST)}")

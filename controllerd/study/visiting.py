@@ -33,8 +33,9 @@ class Appointment:
 
 def check_study(study: Study, site: Site) -> None:
     """All that any visit will run, so that nobody is kept waiting by a typo."""
-    for is_return in (False, True):
-        calibrating.plan_calibration(study, site, 0, is_return)
+    calibrating.plan_calibration(study, site, 0, is_return=False)
+    if len(study.design.visits) > 1:
+        calibrating.plan_calibration(study, site, 0, is_return=True)
     for name in study.design.conditions:
         plan_condition(study, name, site, 0, is_first=False)
 
