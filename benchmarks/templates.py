@@ -34,6 +34,9 @@ def controllerd(*words: object) -> dict[str, Any] | str:
     """What it printed, or why it failed."""
     line = [CONTROLLERD, *map(str, words), "--json"]
     done = subprocess.run(line, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    for said in done.stderr.splitlines():
+        if "after a fault" in said:
+            print(f"     {said}")
     return done.stderr.splitlines()[-1] if done.returncode else dict(json.loads(done.stdout))
 
 

@@ -36,7 +36,7 @@ def command(
     """
     from controllerd.cli.terminal import Terminal
     from controllerd.protocols.runner import Station
-    from controllerd.study.appointments import at_the_daemon, in_simulation
+    from controllerd.study.appointments import at_the_daemon, simulate_visit
     from controllerd.study.enrolment import find_participant
     from controllerd.study.folder import Study
     from controllerd.study.visiting import next_number, run_visit, summary_of
@@ -49,14 +49,14 @@ def command(
         return
     given = {"height_m": height_m, "mass_kg": mass_kg, "side": side}
     body = {key: value for key, value in given.items() if value is not None}
-    if sim:
-        appointment = in_simulation(study, participant, body)
-    else:
-        daemon = Station(partial(client.request, socket), time.sleep)
-        appointment = at_the_daemon(study, participant, body, daemon)
     # As Ctrl-C, these leave the rig in its safe mode.
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     with Terminal(attended=not sim) as terminal:
-        visit = run_visit(appointment, terminal, recalibrate)
+        if sim:
+            visit = simulate_visit(study, participant, body, terminal, recalibrate)
+        else:
+            daemon = Station(partial(client.request, socket), time.sleep)
+            appointment = at_the_daemon(study, participant, body, daemon)
+            visit = run_visit(appointment, terminal, recalibrate)
     options.show(summary_of(study, visit), as_json)

@@ -65,6 +65,8 @@ class Terminal(Operator):
     def show_visit(self, visit: dict[str, Any]) -> None:
         self._part = visit["part"]
         self.tell("{participant}, visit {visit}: {part}".format(**visit))
+        if visit["part"] == "broken off":
+            self.tell("Every finished trial is kept. The same command goes on from the next.")
 
     def clear(self) -> None:
         self._live.update("", refresh=True)

@@ -8,14 +8,16 @@ from controllerd.config.profile import Profile
 from controllerd.config.profile_file import load_profile
 from controllerd.errors import BadInput, Failure
 from controllerd.protocols.fixed_plant import warn_of_a_fixed_plant
+from controllerd.protocols.operator import Operator
 from controllerd.protocols.runner import Station
 from controllerd.protocols.simulated_rig import SimulatedRig, with_simulator
 from controllerd.study.enrolment import described, find_participant
-from controllerd.study.folder import Participant, Study
+from controllerd.study.folder import Participant, Study, Visit
 from controllerd.study.planning import seed_of
 from controllerd.study.room import site_of
-from controllerd.study.visiting import Appointment
+from controllerd.study.visiting import Appointment, run_visit
 
+MAX_FAULTS = 3
 SIZE = {"height_m", "mass_kg"}
 
 
@@ -31,7 +33,7 @@ def at_the_daemon(study: Study, code: str, body: dict[str, Any], station: Statio
     if is_new and site.simulated:
         body = site.profile.wearer.model_dump() | body
     elif is_new and not body.keys() >= SIZE:
-        raise BadInput(f"{code} is new to the study; give their height and their mass")
+        raise BadInput(f"{code} is new to the study; give their --height-m and --mass-kg")
     participant = described(study, code, body, site.simulated)
     _check_size(study, participant, site.profile)
     status = station.send("status")
@@ -61,6 +63,23 @@ def in_simulation(study: Study, code: str, body: dict[str, Any]) -> Appointment:
         rig.refit(False)  # not every plant can, and it is better to hear of that now
     rig.refit(True)
     return Appointment(study, participant, Station(rig.send, rig.wait), rig.refit)
+
+
+def simulate_visit(
+    study: Study, code: str, body: dict[str, Any], operator: Operator, recalibrate: bool = False
+) -> Visit:
+    """After a fault it does as an experimenter would: it resets the rig, and goes on."""
+    faults = 0
+    while True:
+        appointment = in_simulation(study, code, body)
+        try:
+            return run_visit(appointment, operator, recalibrate and not faults)
+        except Failure:
+            status = appointment.station.send("status")
+            faults += 1
+            if not status["fault"] or faults > MAX_FAULTS:
+                raise
+            operator.tell(f"warning: going on after a fault ({status['fault']})")
 
 
 class _Simulation:

@@ -27,7 +27,11 @@ def plan_calibration(study: Study, site: Site, seed: int, is_return: bool) -> Bl
     protocol = read_protocol(study.file("protocol", getattr(study.design, key)))
     if not protocol.get("fit"):
         raise BadInput(f"{key}: its protocol fits no model; give it `fit = true`")
-    return planned(key, protocol, site, seed)
+    block = planned(key, protocol, site, seed)
+    for mode in {trial.mode for trial in plan_of(block, site).trials} & site.laws.keys():
+        if site.laws[mode]["uses_emg"]:  # it would run on the last participant's model
+            raise BadInput(f"{key}: {mode!r} needs a model already; calibrate in another mode")
+    return block
 
 
 def is_from_another_day(visit: Visit) -> bool:

@@ -42,6 +42,7 @@ def new_study(
     """The protocol is copied into the folder, so that the study keeps it as it was run."""
     if (folder / DESIGN).exists():
         raise BadInput(f"{folder} is a study already; edit its {DESIGN}, or name another folder")
+    design: Any
     if template:
         design = tomlkit.parse(read_text(find("study", template), MAX_MB))
         protocol = protocol or str(design.get("protocol"))
@@ -56,7 +57,8 @@ def new_study(
         design["profile"] = profile if profile in shipped("profile") else _path_to(profile)
     design["protocol"] = PROTOCOL
     if visits > 1:
-        design["visits"] = [{"conditions": list(design["conditions"])} for _ in range(visits)]  # type: ignore[arg-type]
+        design["visits"] = tomlkit.aot()
+        design["visits"].extend(tomlkit.table() for _ in range(visits))
     files = {PROTOCOL: read_text(find("protocol", protocol), MAX_MB), DESIGN: design.as_string()}
     _check(files)
     copy = folder / PROTOCOL
