@@ -26,7 +26,7 @@ QUICK = """
 name = "quick"
 fit = true
 [phases]
-rest = { task = "rest", duration_s = 2, questions = ["<i>Ready?</i>"] }
+rest = { task = "rest", duration_s = 1, questions = ["<i>Ready?</i>"] }
 mvc = { task = "mvc", pushes = 1, push_s = 1, rest_s = 0.2 }
 moves = { task = "splines", paths = 2, duration_s = 4 }
 """

@@ -135,7 +135,7 @@ def test_nobody_works_with_the_model_of_someone_else(calibrated):
     other = calibrated.folder / "other.json"
     load_model(own).model_copy(update={"person": "P02"}).save(other)
     swap = ("Follow up", lambda: appointment.station.send("load", path=str(other)))
-    with pytest.raises(Failure, match="loaded the model of P02 .*, and P01"):
+    with pytest.raises(Failure, match=r"loaded the model of P02 .*, and P01"):
         run_visit(appointment, Scripted(READY, swap))
     assert load_model(own).person == "P01" and not conditions_of(calibrated)[0].counted()
     shutil.copy(other, own)
