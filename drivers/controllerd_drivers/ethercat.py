@@ -48,22 +48,22 @@ class EtherCat(Driver):
 
     def _send(self, outputs: list[bytes], now: float) -> None:
         assert self._bus
-        self._bus.send(outputs)
+        self._bus.send(outputs, now)
         self._sent_at = now
 
     def _collect(self, bus: Bus, now: float) -> None:
         assert bus.image
-        sent_at, self._sent_at = self._sent_at, math.nan
-        replies = bus.replies()
-        counter, inputs = bus.image.inputs(replies)
-        if inputs is None:
-            self._lost, self.phase_error_s = self._lost + 1, 0.0
-            if self._lost > self._settings.max_lost_frames:
-                raise DeviceError(bus.trouble(counter))
-            return
-        self._lost, values = 0, bus.unpack(inputs)
-        for slave in self._slaves:
-            slave.check()
-        self._feed.push_at([values], sent_at)
-        if bus.clock:
-            self.phase_error_s = bus.clock.phase_error_s(replies, now)
+        last_sent_at, self._sent_at = self._sent_at, math.nan
+        self._lost, self.phase_error_s, counter = self._lost + 1, 0.0, 0
+        for sent_at, replies in bus.replies():
+            counter, inputs = bus.image.inputs(replies)
+            if inputs is None:
+                continue
+            self._lost, values = 0, bus.unpack(inputs)
+            for slave in self._slaves:
+                slave.check()
+            self._feed.push_at([values], sent_at)
+            if bus.clock and sent_at == last_sent_at:  # a late frame may have been held on its way
+                self.phase_error_s = bus.clock.phase_error_s(replies, now)
+        if self._lost > self._settings.max_lost_frames:
+            raise DeviceError(bus.trouble(counter))

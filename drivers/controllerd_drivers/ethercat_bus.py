@@ -17,6 +17,8 @@ from controllerd_drivers.ethercat_starter import Refused, Starter, will_not_star
 
 STATE_CHANGE_S, FAULT_RESET_S = 5.0, 0.5
 LOOK_S = 0.005
+MAX_LATE_CYCLES = 32
+"""A reply may be this late. Its sample keeps its true age."""
 SYNC0_LEAD_NS, SYNC0_LEAD_NS_A_DRIVE = 100_000_000, 10_000_000
 """Every drive must have been told when its pulses start before they do."""
 
@@ -43,6 +45,7 @@ class Bus:
         self.clock: BusClock | None = None
         self._clock_datagrams: list[Datagram] = []
         self._cycles = 0
+        self._sent_at: dict[int, float] = {}
 
     def open(self, found_no_timeout: Callable[[str], None]) -> None:
         """Up to OP, with drives off and out of fault. Blocks, but never holds the interpreter."""
@@ -64,20 +67,23 @@ class Bus:
             self._enter(registers.OP)
             self._reset_faults(findings["emergencies"])
 
-    def send(self, outputs: Sequence[bytes]) -> None:
+    def send(self, outputs: Sequence[bytes], now: float) -> None:
         """One cycle's frames, from each slave's packed outputs. Never waits."""
         if not self._cycles and self._starter:
             self._starter.process.kill()
             self._link.receive(frames.REPEATED_INDEX)  # or its backlog would crowd our reply out
         self._cycles += 1
+        self._sent_at.pop((self._index - MAX_LATE_CYCLES) % len(frames.TICK_INDICES), None)
+        self._sent_at[self._index] = now
         for datagrams in self._frames(outputs):
             self._link.send(self._index, datagrams)
 
-    def replies(self) -> list[Datagram]:
-        """To the last `send`. Never waits."""
+    def replies(self) -> list[tuple[float, list[Datagram]]]:
+        """Of each cycle that has come back, when it was sent and its datagrams. Never waits."""
         if self._starter:
             self._starter.process.poll()  # reaps it
-        return self._link.receive(self._index)
+        heard = self._link.receive_all()
+        return [(self._sent_at.pop(i), heard[i]) for i in heard if i in self._sent_at]
 
     def unpack(self, inputs: bytes) -> list[float]:
         values, offset = [], 0
@@ -88,7 +94,7 @@ class Bus:
 
     def close(self) -> None:
         if self.image:
-            self.send([slave.pack_off() for slave in self._slaves])
+            self.send([slave.pack_off() for slave in self._slaves], clock())
         state = registers.INIT.to_bytes(2, "little")
         self._link.send(self._index, [at_register(frames.BWR, 0, registers.AL_CONTROL, state)])
         if self._starter:

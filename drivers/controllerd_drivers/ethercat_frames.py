@@ -8,7 +8,7 @@ import select
 import socket
 import struct
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -62,13 +62,18 @@ class Link:
         with suppress(OSError):
             self._socket.send(_ETHERNET + (_OF_DATAGRAMS | len(body)).to_bytes(2, "little") + body)
 
-    def receive(self, index: int) -> list[Datagram]:
-        """All that has come back with this index. The rest is dropped. Never waits."""
-        replies = []
+    def receive_all(self) -> dict[int, list[Datagram]]:
+        """All that has come back, by index, in the order of arrival. Never waits."""
+        replies: dict[int, list[Datagram]] = {}
         with suppress(OSError):
             for _ in range(_MAX_BACKLOG):
-                replies += _parsed(self._socket.recv(2048), index)
+                for index, datagram in _parsed(self._socket.recv(2048)):
+                    replies.setdefault(index, []).append(datagram)
         return replies
+
+    def receive(self, index: int) -> list[Datagram]:
+        """All that has come back with this index. The rest is dropped."""
+        return self.receive_all().get(index, [])
 
     def wait(self, index: int, seconds: float) -> list[Datagram]:
         """The first replies with this index, or none."""
@@ -93,18 +98,17 @@ class Link:
         self._socket.close()
 
 
-def _parsed(frame: bytes, wanted_index: int) -> list[Datagram]:
-    datagrams, start, more = [], len(_ETHERNET) + 2, True
+def _parsed(frame: bytes) -> Iterator[tuple[int, Datagram]]:
+    start, more = len(_ETHERNET) + 2, True
     while more and start + _HEADER.size <= len(frame):
         command, index, address, length = _HEADER.unpack_from(frame, start)
         start += _HEADER.size
         stop = start + (length & _LENGTH)
-        if index != wanted_index or stop + 2 > len(frame):
+        if stop + 2 > len(frame):
             break
         counter = frame[stop] | frame[stop + 1] << 8
-        datagrams.append(Datagram(command, address, frame[start:stop], counter))
+        yield index, Datagram(command, address, frame[start:stop], counter)
         start, more = stop + 2, bool(length & _MORE_FOLLOW)
-    return datagrams
 
 
 class BusClock:

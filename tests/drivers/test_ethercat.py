@@ -55,6 +55,20 @@ def test_a_lost_frame_costs_its_sample_and_nothing_else(bus, rig):
     assert rig.supervisor.state == "active" and all(bus.applied().values())
 
 
+def test_replies_that_come_late_are_taken_at_their_true_age(bus, rig):
+    (samples,), bus.shared["lag"] = rig.driver.streams, 5
+    rig.run(2 * bus.section["max_lost_frames"])
+    assert rig.supervisor.state == "active"
+    before = samples.newest_time
+    time.sleep(0.02)  # for the last tick's frame to pass the slaves
+    for tick in range(1, 9):
+        frames = int(bus.shared["frames"])
+        rig.driver.write(before + tick, np.zeros(2), False)
+        wait_for(lambda frames=frames: bus.shared["frames"] > frames)
+    rig.driver.read(clock())
+    assert samples.newest_time == before + 8 - 5
+
+
 @pytest.mark.parametrize(
     ("status", "detail"),
     [

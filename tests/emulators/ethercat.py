@@ -27,7 +27,7 @@ CLONE_NEWNET = 0x40000000
 PROFILE = tomllib.loads((ROOT / "profiles" / "exoskeleton.toml").read_text())
 NM_A_COUNT = (0.025, 0.015)
 EMG_ROWS = 8000
-ORDERS = ["silent", "corrupting", "drop", "trip", "hold"]
+ORDERS = ["silent", "corrupting", "drop", "trip", "hold", "lag"]
 COUNTS = ["ready", "held", "frames", "sdos", "emg_count", "longest_gap_ns"]
 SHARED = np.dtype(
     [(name, "i8") for name in ORDERS + COUNTS]
@@ -80,6 +80,7 @@ class Bus(Stand):
         self.shared = np.frombuffer(mmap.mmap(-1, SHARED.itemsize), SHARED)[0]
         self.shared["sensors"] = list(Bus.readings.values())
         self._make_slaves, self._world, self._pid = make_slaves, world, None
+        self._under_way = []
 
     def __enter__(self):
         self.plug_in()
@@ -169,7 +170,9 @@ class Bus(Stand):
                 gap_ns = 1e9 * (time.monotonic() - first.fed)
                 shared["longest_gap_ns"] = max(shared["longest_gap_ns"], gap_ns)
             pass_through(self.slaves, frame)
-            link.send(frame)
+            self._under_way.append(frame)
+            while len(self._under_way) > shared["lag"]:
+                link.send(self._under_way.pop(0))
             shared["phase_ns"] = [slave.since_sync0_ns for slave in self.slaves[:2]]
             shared["frames"] += cyclic
             if cyclic and self._world:
