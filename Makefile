@@ -19,7 +19,7 @@ bench: install .venv/has-test
 	$(BIN)/python -m benchmarks $(ONLY)
 
 soak: install .venv/has-test
-	$(BIN)/python -m benchmarks campaign commission mutants endurance templates
+	$(BIN)/python -m benchmarks service campaign commission mutants endurance templates
 
 pictures: install .venv/has-test
 	$(BIN)/python -m benchmarks pictures

@@ -9,9 +9,10 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the emulators a
 
 BENCHMARKS = ["loop", "hardware", "fit", "hill", "models", "onset", "stop", "assistance", "memory"]
 BENCHMARKS += ["rigs", "ticks", "chain", "recording", "dashboard", "start"]
-BENCHMARKS += ["emulated"]
+BENCHMARKS += ["emulated", "can_rigs"]
 ON_REQUEST = ["campaign", "commission", "mutants", "endurance", "pictures", "urdf", "sample"]
 ON_REQUEST += ["templates"]
+ON_REQUEST += ["service"]
 
 if unknown := set(sys.argv[1:]) - {*BENCHMARKS, *ON_REQUEST}:
     sys.exit(f"no benchmark {unknown.pop()!r}; choose from: {', '.join(BENCHMARKS + ON_REQUEST)}")

@@ -3,6 +3,7 @@
 import contextlib
 import random
 import secrets
+import select
 import socket
 import struct
 import time
@@ -59,6 +60,9 @@ class SocketLink:
                     yield identifier, data[:length]
                 self._hosts.remove(host)
                 host.close()
+
+    def wait(self, seconds):
+        select.select([self._listener, *self._hosts], [], [], seconds)
 
     def give(self, identifier, data):
         for host in self._hosts:
