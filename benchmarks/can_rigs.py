@@ -14,7 +14,7 @@ from typing import Any
 import tomlkit
 
 from benchmarks.harness import CONTROLLERD, daemon, report
-from benchmarks.loop import peer
+from benchmarks.loop import SECONDS, peer
 from controllerd import client
 from controllerd.config.profile import Profile
 from controllerd.myoprocessors.model import Model
@@ -37,6 +37,7 @@ def one_run(rig: Any, profile: Path, model: Model) -> dict[str, Any]:
         600, *changes, simulated=False, rig=str(profile), mode="transparent", person=model
     ) as running:
         for mode in ("transparent", "assist"):
+            rig.go_home(SETTLE_S - 1)
             time.sleep(SETTLE_S)
             client.request(str(running.socket), "mode", name=mode)
             rig.restart_task()
@@ -49,13 +50,23 @@ def one_run(rig: Any, profile: Path, model: Model) -> dict[str, Any]:
         return running.summary() | found
 
 
+def without_brainflow(profile: Path, model: Model) -> dict[str, Any]:
+    """The CAN driver alone, with noise for EMG."""
+    changes = (*CHANGES, 'devices.emg={"driver": "noise"}', "safety.allow_unsafe_model=true")
+    with daemon(
+        SECONDS, *changes, simulated=False, rig=str(profile), mode="transparent", person=model
+    ) as running:
+        return running.summary()
+
+
 def closed_loop(title: str, rig: Any, profile: Path) -> None:
     checked = validated(Profile, rig.profile)
     (limits,) = checked.joints.values()
-    model, runs, empty = simulated_model(checked), [], []
+    model, runs, quick, empty = simulated_model(checked), [], [], []
     with rig:
         for _ in range(ROUNDS):
             runs.append(one_run(rig, profile, model))
+            quick.append(without_brainflow(profile, model))
             empty.append(peer("nanosleep", 80))
 
     print(f"{title}, simulated, {ROUNDS} rounds:")
@@ -74,13 +85,18 @@ def closed_loop(title: str, rig: Any, profile: Path) -> None:
         "the joint's true state", result, "its limits", within and speed <= limits.max_speed_deg_s
     )
 
-    a, b = (median(run["lateness_us"]["p99"] for run in each) for each in (runs, empty))
-    report("p99 lateness", f"{a:.1f} µs, empty loop {b:.1f} µs: {a / b:.2f}×", "≤ 1×", a <= b)
+    report_lateness("p99 lateness, with BrainFlow's thread", runs, empty)
+    report_lateness("p99 lateness, with EMG from no thread", quick, empty)
+
+
+def report_lateness(title: str, ours: list[dict[str, Any]], empty: list[dict[str, Any]]) -> None:
+    a, b = (median(run["lateness_us"]["p99"] for run in runs) for runs in (ours, empty))
+    report(title, f"{a:.1f} µs, empty loop {b:.1f} µs: {a / b:.2f}×", "≤ 1×", a <= b)
     a, b = (
-        sum(run["missed"] for run in each) / sum(run["ticks"] + run["missed"] for run in each)
-        for each in (runs, empty)
+        sum(run["missed"] for run in runs) / sum(run["ticks"] + run["missed"] for run in runs)
+        for runs in (ours, empty)
     )
-    work_us = median(run["compute_us"]["p50"] for run in runs)
+    work_us = median(run["compute_us"]["p50"] for run in ours)
     print(f"   median work {work_us:.0f} µs; missed {a:.2%}, empty loop {b:.2%}", flush=True)
 
 

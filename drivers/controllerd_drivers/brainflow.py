@@ -1,6 +1,8 @@
 """EMG from any board that BrainFlow reads. One lock covers all its boards, so a thread reads."""
 
+import os
 import sys
+import threading
 import time
 from contextlib import closing, suppress
 from typing import Any
@@ -14,6 +16,8 @@ from controllerd_drivers.brainflow_counter import CountedFeed
 from controllerd_drivers.ports import SerialPort, SerialSettings
 
 POLL_S = 0.002
+UNPROMPTED_POLL_S = 0.02
+"""For while there are no ticks."""
 BUFFER_S = 10
 FIRST_SAMPLE_S = 3.0
 NOT_MICROVOLTS = {16, 19, 24, 30, 31, 34, 36, 51}
@@ -75,6 +79,7 @@ class BrainFlow(Driver):
         self._session = brainflow.make_session(board, parameters)
         self._is_prepared = False
         self._worker: Worker | None = None
+        self._tick_is_over = threading.Event()
 
     def open(self) -> None:
         self._counted = CountedFeed(self._feed, self._master, self._settings.max_dropout_ms / 1000)
@@ -84,13 +89,22 @@ class BrainFlow(Driver):
             self._start()
         except self._library.BrainFlowError as error:
             raise self._explained(error) from None
-        self._worker = Worker("BrainFlow", self._poll, POLL_S)
+        self._worker = Worker("BrainFlow", self._poll)
+        self._next_poll: float | None = None
 
     def read(self, now: float) -> None:
         # Not `Worker.check`: the thread waits for seconds while another board connects.
         # Silence needs no error either, as the samples' age shows it.
         if self._error:
             raise self._error
+
+    def between_ticks(self, next_tick: float) -> None:
+        """The thread polls now, so that it is done with the interpreter before the next tick."""
+        if self._next_poll is None and self._worker:
+            _keep_up_with_the_loop(self._worker)
+        if self._next_poll is None or next_tick >= self._next_poll:
+            self._next_poll = next_tick + 0.9 * POLL_S  # which rounding cannot push a tick on
+            self._tick_is_over.set()
 
     def close(self) -> None:
         if self._worker:
@@ -138,6 +152,8 @@ class BrainFlow(Driver):
             time.sleep(POLL_S)
 
     def _poll(self) -> None:
+        self._tick_is_over.wait(UNPROMPTED_POLL_S)
+        self._tick_is_over.clear()
         try:
             if self._session.get_board_data_count():
                 data = self._session.get_board_data()
@@ -153,6 +169,15 @@ class BrainFlow(Driver):
         if self._is_playback:
             mend = f"see that {self._settings.file!r} exists and holds samples"
         return DeviceError(f"BrainFlow cannot read the board ({error}); {mend}")
+
+
+def _keep_up_with_the_loop(thread: threading.Thread) -> None:
+    """Beside a real-time loop, no ordinary program may oust a thread that holds the interpreter."""
+    if sys.platform == "linux" and thread.native_id:
+        just_below = os.sched_getparam(0).sched_priority - 1
+        if just_below > 0:
+            with suppress(OSError):
+                os.sched_setscheduler(thread.native_id, os.SCHED_FIFO, os.sched_param(just_below))
 
 
 def _lower_latency(port: str | None) -> None:

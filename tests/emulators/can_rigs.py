@@ -5,6 +5,7 @@ Their EMG goes through BrainFlow's playback board as it is made, so that loop is
 
 import contextlib
 import fcntl
+import itertools
 import math
 import os
 import struct
@@ -18,6 +19,7 @@ from controllerd.config.profile_file import read_toml
 from controllerd.settings import validated
 from controllerd.simulation.limb import ANGLE, SPEED
 from controllerd.simulation.scene import Scene
+from controllerd.simulation.tasks import Move
 from controllerd.simulation.world import World
 from emulators import Emulator, Pace
 from emulators.can_link import CanStand
@@ -92,7 +94,11 @@ class WornRig(Emulator):
     def __exit__(self, *_):
         super().__exit__()
         self.bus.link.close()
-        self.emg.close()
+
+    def go_home(self, seconds):
+        with self.lock:
+            move = Move(self.world.robot.home, seconds, load_kg=self.world.scene.load_kg)
+            self.world.wearer.begin(itertools.repeat(move))
 
     def restart_task(self):
         """The same movements each time, with the outcomes counted from now."""
@@ -105,11 +111,12 @@ class WornRig(Emulator):
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(70))
         self._pace = Pace(1000)
-        while self._running:
-            with self.lock:
-                self.step()
-            due = self._pace.began + (self._pace.count + 1) / 1000
-            self.bus.link.wait(max(0.0, due - time.monotonic()))
+        with contextlib.closing(self.emg):  # or BrainFlow would wait for its next line for ever
+            while self._running:
+                with self.lock:
+                    self.step()
+                due = self._pace.began + (self._pace.count + 1) / 1000
+                self.bus.link.wait(max(0.0, due - time.monotonic()))
 
     def step(self):
         robot = self.world.robot
@@ -127,7 +134,7 @@ class WornRig(Emulator):
 class TorqueSensor(NetFT):
     torque_nm = 0.0
 
-    def _record(self, n, _):
+    def _record(self, n, *_):
         tz = round(self.torque_nm * self.section["counts_per_torque"])
         return struct.pack(">3I6i", n, n, 0, 0, 0, 0, 0, 0, tz)
 
