@@ -8,7 +8,7 @@ import pylsl
 from controllerd.hal.lsl_scope import configure_lsl
 
 configure_lsl("machine")
-streams = pylsl.resolve_bypred(f"contains(source_id, ':{sys.argv[1]}@')", 4, 20)
+streams = pylsl.resolve_bypred(f"contains(source_id, ':{sys.argv[1]}@')", 4, 120)
 if len(streams) < 4:
     sys.exit("the daemon's streams did not appear")
 inlets = [pylsl.StreamInlet(stream, as_numpy=True) for stream in streams]
