@@ -61,6 +61,7 @@ def compare(rig: str, world: World, devices: dict[str, Any], mode: str, muscle: 
     """One cycle of the wearer's task in `transparent`, and one in this mode."""
     changes = [f"devices={json.dumps(devices)}", "safety.allow_unsafe_model=true"]
     changes += PATIENT_RIG
+    changes += ["loop.spin_us=0"]  # the EtherCAT slaves and their world share the loop's core
     outcomes, faults = [], []
     with daemon(
         LONGEST_S,
