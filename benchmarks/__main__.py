@@ -7,7 +7,18 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does, 
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the emulators and references
 
-BENCHMARKS = ["loop", "hardware", "fit", "hill", "models", "onset", "stop", "assistance", "memory"]
+BENCHMARKS = [
+    "loop",
+    "hardware",
+    "fit",
+    "hill",
+    "models",
+    "people",
+    "onset",
+    "stop",
+    "assistance",
+    "memory",
+]
 BENCHMARKS += ["rigs", "ticks", "chain", "recording", "dashboard", "start"]
 BENCHMARKS += ["emulated", "can_rigs"]
 ON_REQUEST = ["campaign", "commission", "mutants", "endurance", "pictures", "urdf", "sample"]

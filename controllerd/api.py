@@ -57,6 +57,8 @@ def fit(
     chain: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
     person: str | None = None,
+    earlier: File | None = None,
+    max_delay_ms: float | None = None,
 ) -> Model:
     """As `controllerd calibrate`: cross-validated in `.scores`, checked in `.findings`."""
     paths = [trials] if isinstance(trials, (str, os.PathLike)) else trials
@@ -74,6 +76,8 @@ def fit(
         changes=chain or {},
         choices=options or {},
         person=person,
+        earlier=Path(earlier) if earlier else None,
+        max_delay_ms=max_delay_ms,
     ).fit(kind)
 
 

@@ -239,3 +239,25 @@ def test_channels_find_their_muscles_by_name_or_by_map(data, tmp_path):
         "TRImed": [1],
     }
     assert result["scores"]["torques"]["elbow_moment"]["nrmse"] < 0.05
+
+
+def test_a_scaled_model_agrees_with_the_one_that_opensim_scales(data, tmp_path):
+    source, factor = data / "arm26" / "arm26.osim", 1.53 / 1.8
+    reference, scales = opensim.Model(str(source)), opensim.ScaleSet()
+    for body in reference.getBodySet():
+        scale = opensim.Scale()
+        scale.setSegmentName(body.getName())
+        scale.setScaleFactors(opensim.Vec3(factor))
+        scale.setApply(True)
+        scales.cloneAndAppend(scale)
+    reference.scale(reference.initSystem(), scales, True)
+    for muscle in reference.getMuscles():  # OpenSim leaves strength to its user
+        muscle.setMaxIsometricForce(muscle.getMaxIsometricForce() * (50 / 75) / factor)
+    reference.printToXML(str(scaled := tmp_path / "scaled.osim"))
+
+    chosen = ("--coordinates", "r_elbow_flex", "--muscles", "BICshort,TRIlat,BRA")
+    size = ("--height-m", 1.53, "--mass-kg", 50)
+    cli_json("import-osim", source, *chosen, *size, "-o", tmp_path / "m")
+    arms_m, torques = errors_against_opensim(scaled, tmp_path / "m", poses=20)
+    assert arms_m < 5e-4 and torques.max() < 0.03
+    assert "both" in refused("import-osim", source, *chosen, *size[:2], "-o", tmp_path / "m")

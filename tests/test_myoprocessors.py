@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,7 +15,8 @@ from controllerd.mechanics.reference_torque import Arm
 from controllerd.myoprocessors import normative_arm
 from controllerd.myoprocessors.model import Finding, load_model
 from controllerd.myoprocessors.synergy import factorise
-from controllerd.protocols.self_calibration import calibrate_simulated
+from controllerd.protocols import person
+from controllerd.protocols.self_calibration import record_calibration
 from controllerd.protocols.simulated_rig import SimulatedRig
 from support import Bench, cli, cli_json, refused, write_csv
 
@@ -24,6 +26,7 @@ VARIANTS = {
     "normative": ("proportional", 0.12, "geometry=normative"),
     "fitted": ("proportional", 0.07),
     "dynamic": ("dynamic", 0.015),
+    "multiscale": ("multiscale", 0.04),
     "elastic": ("hill", 0.05),
     "rigid": ("hill", 0.05, "tendon=rigid", "dynamics=first-order"),
     "damped": ("hill", 0.05, "dynamics=critically-damped", "pennation=true"),
@@ -243,10 +246,17 @@ def test_a_model_that_could_run_away_is_refused_for_assistance_unless_overridden
     )
 
 
-@pytest.mark.parametrize("kind", ["synergy", "proportional", "dynamic", "hill"])
-def test_each_kind_assists_in_the_closed_loop(kind):
-    profile = load_profile("exoskeleton", {"calibration.myoprocessor": kind})
-    rig = SimulatedRig(profile, calibrate_simulated(profile))
+@pytest.fixture(scope="module")
+def recorded():
+    return record_calibration(load_profile("exoskeleton", {"calibration.myoprocessor": "auto"}))
+
+
+@pytest.mark.parametrize("kind", ["synergy", "proportional", "dynamic", "hill", "auto"])
+def test_each_kind_assists_in_the_closed_loop(recorded, kind):
+    calibration, trials = recorded
+    model = person.fitted(replace(calibration, kind=kind), trials)
+    assert kind != "auto" or model.scores["response_ms"] <= 150
+    rig = SimulatedRig(load_profile("exoskeleton", {"calibration.myoprocessor": "auto"}), model)
     rig.select("assist")
     rig.run(2.2)  # the arm is up
     signals = rig.controller.signals

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
+import controllerd
 from controllerd.errors import BadInput, Failure
 from controllerd.hal import Cue
 from controllerd.mechanics.camera import direct_linear_transform, projected
@@ -51,6 +52,30 @@ def test_calibration_goes_from_no_model_to_assistance(lab):
     exoskeleton.rig.select("assist")
     exoskeleton.rig.run(3)
     assert exoskeleton.rig.faults == []
+
+
+def test_half_a_minute_adapts_a_model_whose_electrodes_have_changed(lab, model):
+    gains = 2 ** np.random.default_rng(0).uniform(-1, 1, len(model.muscles))
+    muscles = [
+        muscle.model_copy(update={"rest": gain * muscle.rest, "mvc": gain * muscle.mvc})
+        for muscle, gain in zip(model.muscles, gains, strict=True)
+    ]
+    earlier = model.model_copy(update={"muscles": muscles, "person": "P07"})
+    exoskeleton = lab("exoskeleton", calibrated=False)
+    assert exoskeleton.plan("recalibration").seconds == 30
+    with pytest.raises(Failure, match="name it with --from"):
+        exoskeleton.run("recalibration")
+    with pytest.raises(Failure, match="not made for this rig"):
+        exoskeleton.run("recalibration", earlier=model.model_copy(update={"muscles": muscles[1:]}))
+    summary = exoskeleton.run("recalibration", earlier=earlier)
+    adapted = load_model(exoskeleton.folder / summary["model"])
+    assert (adapted.person, adapted.parameters) == ("P07", model.parameters)
+    recording = exoskeleton.folder / summary["recording"]
+    before, after, unchanged = (
+        controllerd.evaluate(each, recording)["shoulder"]["nrmse"]
+        for each in (earlier, adapted, model)
+    )
+    assert after < 1.1 * unchanged < before
 
 
 @pytest.mark.parametrize("name", ["exoskeleton", "exosuit"])

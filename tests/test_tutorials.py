@@ -1,7 +1,8 @@
 """Types the commands of the README and the tutorials, as the Markdown has them.
 
 Each must succeed, unless an error is shown, and must print every line that is shown below it.
-Figures, absolute paths and warnings may differ. To be quick and steady, the tests change this:
+Figures, absolute paths, warnings, verdicts and plots may differ.
+To be quick and steady, the tests change this:
 
 - `make`, `source` and `pip` are left out, as CI installs in that way itself.
 - A simulated daemon with no `--model` gets one that was calibrated before.
@@ -30,6 +31,7 @@ from controllerd.loop.assembly import assemble, make_drivers, rig_of
 from support import CONTROLLERD, TOLERANT, LiveDaemon, cli
 
 INSTALLING = ("make", "source", "pip")
+VARYING = re.compile(r"warning:|note:|Good:|Usable:|.{8} \|")  # the last is a row of a plot
 BRIEF_PROTOCOL = ["--seed=1", "--set=phases.rest.duration_s=2"]
 BRIEF_PROTOCOL += [f"--set=phases.mvc.{key}" for key in ("pushes=1", "push_s=1", "rest_s=1")]
 BRIEF_PROTOCOL += [f"--set=phases.tracking.{key}" for key in ("paths=2", "duration_s=8")]
@@ -70,7 +72,7 @@ def shape(line):
 
 def missing(shown, printed):
     shapes = {shape(line) for line in printed.splitlines()}
-    stable = [line for line in shown if line not in ("...", "") and not line.startswith("warning:")]
+    stable = [line for line in shown if line not in ("...", "") and not VARYING.match(line)]
     return [line for line in stable if shape(line) not in shapes]
 
 

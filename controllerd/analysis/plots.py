@@ -1,7 +1,10 @@
-"""Figures for `compare`."""
+"""Figures for `calibrate` and `compare`."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import IO, Any
+
+import numpy as np
 
 from controllerd.errors import Failure
 
@@ -23,8 +26,9 @@ STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.r
 
 def save(what: str, result: Mapping[str, Any], file: IO[bytes], form: str) -> None:
     with rc_context(STYLE):
-        figure = Figure((7 if what == "models" else 11, 4.2), layout="constrained")
-        {"models": _models, "features": _features, "muscles": _muscles}[what](figure, result)
+        figure = Figure((7 if what in ("models", "length") else 11, 4.2), layout="constrained")
+        drawn = {"models": _models, "features": _features, "muscles": _muscles}
+        (drawn | {"length": _length, "fit": _fit})[what](figure, result)
         figure.savefig(file, format=form, dpi=150)
 
 
@@ -63,3 +67,24 @@ def _muscles(figure: Figure, result: Mapping[str, Any]) -> None:
     left.set(xlabel="Muscles", ylabel=ERROR, xticks=list(best))
     left.legend(frameon=False)
     _bars(right, result["gains"], "Mean fall in NRMSE when present (points)")
+
+
+def _length(figure: Figure, result: Mapping[str, Any]) -> None:
+    axes, seconds = figure.subplots(), [row["seconds"] for row in result["rows"]]
+    axes.plot(seconds, [100 * row["nrmse"] for row in result["rows"]], "o-", color="#3b75af")
+    axes.set(xlabel="Length of the calibration (s)", ylabel=ERROR, xlim=0, ylim=0, ymargin=0.2)
+
+
+def _fit(figure: Figure, result: Mapping[str, Any]) -> None:
+    torques = result["torques"]
+    figure.set_figheight(1.5 + 2 * len(torques))
+    panels = figure.subplots(len(torques), sharex=True, squeeze=False)[:, 0]
+    for axes, (name, traces) in zip(panels, torques.items(), strict=True):
+        time = np.linspace(0, result["seconds"], len(traces["reference"]))
+        axes.plot(time, traces["reference"], color="black", label="Reference")
+        axes.plot(time, traces["estimate"], color="#3b75af", label="Estimate")
+        axes.axvline(result["seconds"] / 2, color="0.7", lw=1)
+        axes.set(ylabel=name, xmargin=0)
+    panels[-1].set_xlabel("Unseen data of the first fold, then of the second (s)")
+    figure.legend(handles=panels[0].lines[:2], loc="outside right upper", frameon=False)
+    figure.suptitle(textwrap.fill(result["text"], 110))

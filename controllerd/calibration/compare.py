@@ -1,7 +1,6 @@
-"""Cross-validated comparisons: of models, of EMG features and of muscle subsets."""
+"""Cross-validated comparisons: of models, lengths of calibration, EMG features and muscles."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -9,22 +8,23 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import signal
 
-from controllerd import plugins
 from controllerd.analysis.scores import score
+from controllerd.calibration.auto import candidates, for_kind, report_refusals
 from controllerd.calibration.electrodes import settled
-from controllerd.calibration.fit import Calibration, folds
+from controllerd.calibration.fit import Calibration
 from controllerd.calibration.recording import Recording
+from controllerd.calibration.validation import folds, held_out
 from controllerd.compiled import Array
 from controllerd.dsp.chain import SETTLE_S, Chain
 from controllerd.errors import BadInput, Failure
 from controllerd.mechanics.reference_torque import smoothed
 from controllerd.myoprocessors import anatomy
 from controllerd.myoprocessors.base import Problem
-from controllerd.myoprocessors.model import Model
 
 FEATURES = ("rms", "int", "lwavg", "ssi", "wl", "dasdv", "ttp", "sm1", "sm2", "sm3")
 WINDOWS_MS = (50, 100, 200, 400)
 CUTOFFS_HZ = (1.5, 3, 6, 12)
+LENGTHS_S = (5.0, 10.0, 20.0, 30.0, 60.0, 120.0, 240.0, 480.0)
 MAX_SUBSET_MUSCLES = 16
 
 Item = TypeVar("Item")
@@ -33,51 +33,56 @@ Progress = Callable[[Sequence[Item]], Iterable[Item]]
 
 
 def _mean(calibration: Calibration, trials: Sequence[Recording]) -> Row:
-    scores = calibration.cross_validate(trials)["torques"].values()
+    return _over_torques(calibration.cross_validate(trials))
+
+
+def _over_torques(validation: Row) -> Row:
+    scores = validation["torques"].values()
     return {key: float(np.mean([s[key] for s in scores])) for key in next(iter(scores))}
-
-
-def _for_kind(calibration: Calibration, kind: str) -> Calibration:
-    """With only those options that are the kind's own."""
-    own = plugins.load("myoprocessor", kind).Options.model_fields
-    return replace(
-        calibration, kind=kind, options={k: v for k, v in calibration.options.items() if k in own}
-    )
 
 
 def compare_models(
     calibration: Calibration, trials: Sequence[Recording], progress: Progress[str] = iter
 ) -> list[Row]:
     """Every installed kind that suits the data, best first."""
-    kinds = plugins.names("myoprocessor")
-    known = {
-        key for kind in kinds for key in plugins.load("myoprocessor", kind).Options.model_fields
-    }
-    if unknown := calibration.options.keys() - known:
-        raise BadInput(f"no kind of model has the option {unknown.pop()!r}; drop it")
-    rows, refusals = [], {}
+    kinds, rows, refusals = candidates(calibration.options), [], {}
+    calibration, trials = calibration.cleaned(trials)
     for kind in progress(kinds):
         try:
-            rows.append({"model": kind} | _mean(_for_kind(calibration, kind), trials))
+            rows.append({"model": kind} | _mean(for_kind(calibration, kind), trials))
         except Failure as error:
             refusals[kind] = error
-    if not rows:
-        raise BadInput(f"nothing can be cross-validated; in one fold, {refusals['linear']}")
-    for kind, refusal in refusals.items():
-        warnings.warn(f"{kind} is left out: {refusal}", stacklevel=2)
+    report_refusals(refusals, bool(rows))
     return sorted(rows, key=lambda row: row["nrmse"])
 
 
-def best_model(calibration: Calibration, trials: Sequence[Recording]) -> Model:
-    """The kind that cross-validates best, passing over any that could run away."""
-    ranking, models = compare_models(calibration, trials), []
-    for row in ranking:
-        models.append(_for_kind(calibration, row["model"]).run(trials))
-        if not models[-1].hazards:
-            break
-    model = models[0] if models[-1].hazards else models[-1]
-    tried = {row["model"]: row["nrmse"] for row in ranking}
-    return model.model_copy(update={"scores": model.scores | {"candidates": tried}})
+def compare_lengths(
+    calibration: Calibration, trials: Sequence[Recording], progress: Progress[float] = iter
+) -> list[Row]:
+    """The error after calibrations of more and more of each fold's trials, from their start."""
+    calibration, trials = calibration.cleaned(trials)
+    method, splits = folds(trials)
+    longest = min(sum(len(t.time) / t.rate_hz for t in seen) for seen, _ in splits)
+    rows = []
+    for seconds in progress([s for s in LENGTHS_S if 1.2 * s < longest] + [longest]):
+        cut = [(_first(seen, seconds), unseen) for seen, unseen in splits]
+        try:
+            scores = held_out(calibration.fit, method, cut)
+        except BadInput:
+            if seconds == longest:
+                raise
+            continue  # as when it ends before the first effort
+        rows.append({"seconds": round(seconds, 1)} | _over_torques(scores))
+    return rows
+
+
+def _first(trials: Sequence[Recording], seconds: float) -> list[Recording]:
+    parts = []
+    for trial in trials:
+        if seconds > 2 * SETTLE_S:
+            parts.append(trial.part(slice(round(seconds * trial.rate_hz))))
+        seconds -= len(trial.time) / trial.rate_hz
+    return parts
 
 
 def compare_features(

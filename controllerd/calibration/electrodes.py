@@ -12,8 +12,11 @@ from controllerd.compiled import Array
 from controllerd.dsp.chain import Chain
 from controllerd.dsp.ecg import fit_taps
 from controllerd.errors import BadInput
+from controllerd.myoprocessors.base import Example
 from controllerd.myoprocessors.model import Ecg, Muscle, Processing, Source
 
+FIT_RATE_HZ = 100
+"""Envelopes hold nothing faster, so denser samples would only slow the fit."""
 QUIET_PERCENTILE = 1
 ECG_REST_S = 5
 MEAN_MVC_S = 2
@@ -76,6 +79,8 @@ class Electrodes:
         if self.ecg is None or self.chain is None:
             return None
         if self.rest is None or len(self.rest.emg) < ECG_REST_S * self.rest.rate_hz:
+            if isinstance(self.ecg, Ecg):  # an earlier model's, which must do
+                return self.ecg
             raise BadInput(f"removing the ECG needs --rest: 30 s, or {ECG_REST_S} s at the least")
         emg = np.nan_to_num(self.rest.emg)
         taps = fit_taps(self.chain, self.rest.rate_hz, emg[:, -1], emg[:, :-1])
@@ -101,3 +106,15 @@ def settled(processing: Processing, recording: Recording) -> Array:
             "settle; record for longer"
         )
     return envelope.run(recording.emg)[skipped:, : len(processing.muscles)]
+
+
+def examples_of(processing: Processing, trials: Sequence[Recording]) -> list[Example]:
+    examples = []
+    for trial in trials:
+        envelopes = settled(processing, trial)
+        stride = max(1, int(trial.rate_hz // FIT_RATE_HZ))
+        rows = slice(len(trial.emg) - len(envelopes), None, stride)
+        thinned = (envelopes[::stride], trial.angles[rows], trial.torques[rows])
+        envelopes, angles, torques = map(np.ascontiguousarray, thinned)
+        examples.append(Example(envelopes, angles, torques, trial.rate_hz / stride))
+    return examples

@@ -1,27 +1,36 @@
 """What to fit, as a user names it: trials, their columns, and choices."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from controllerd.calibration.compare import best_model
+from controllerd.calibration.adapt import check_adaptable
+from controllerd.calibration.auto import AUTO, best_model
+from controllerd.calibration.defaults import suited
 from controllerd.calibration.electrodes import Electrodes
 from controllerd.calibration.fit import Calibration
-from controllerd.calibration.recording import Recording, open_trial, read_recording, sources
+from controllerd.calibration.recording import (
+    Recording,
+    open_trial,
+    read_recording,
+    recording_for,
+    sources,
+)
+from controllerd.calibration.response import RIG_DELAY_MS
 from controllerd.dsp.chain import Chain
-from controllerd.errors import BadInput
+from controllerd.errors import BadInput, listed
 from controllerd.files.trial import ANGLE_GROUPS, EMG_GROUPS, TORQUE_GROUPS, Trial
 from controllerd.hal import units
 from controllerd.mechanics.reference_torque import Arm
-from controllerd.myoprocessors.model import Model, Reference, check_person
+from controllerd.myoprocessors.model import Model, Reference, Source, check_person, load_model
 from controllerd.settings import validated
 
 
 @dataclass(frozen=True)
 class Request:
     trials: tuple[Path, ...]
-    emg: str
+    emg: str | None
     torque: str | None
     angle: str | None
     envelope: bool
@@ -39,6 +48,8 @@ class Request:
     fit_angle: bool = False
     body: Mapping[str, Any] = field(default_factory=dict)
     person: str | None = None
+    earlier: Path | None = None
+    max_delay_ms: float | None = None
 
     def __post_init__(self) -> None:
         check_person(self.person)
@@ -48,23 +59,34 @@ class Request:
             raise BadInput(
                 "--rest, --mvc, --ecg and --set are for raw EMG; drop them, or --envelope"
             )
-        if bool(self.torque) == bool(self.force or self.fit_angle) or (
-            self.force and self.fit_angle
-        ):
+        references = sum(map(bool, (self.torque, self.force, self.fit_angle)))
+        if self.earlier:
+            if self.changes or self.choices or self.osim or self.names or self.drift is not None:
+                raise BadInput(
+                    "--from keeps the model's chain and parameters; drop --set, --option, "
+                    "--osim, --map and --drift"
+                )
+        elif not self.emg:
+            raise BadInput("name the EMG's columns with --emg COLS")
+        if references > 1 or not (references or self.earlier):
             raise BadInput("give one reference: --torque COLS, --force COLS or --fit-angle")
         if len({path.resolve() for path in self.trials}) < len(self.trials):
             raise BadInput("a trial is named twice, and would be scored on itself; name each once")
 
     def fit(self, kind: str) -> Model:
-        calibration, recordings = self.load(kind)
-        if kind == "auto":
-            model = best_model(calibration, recordings)
+        calibration, recordings = self._return_visit(kind) if self.earlier else self.load(kind)
+        if calibration.kind == AUTO:
+            model = best_model(calibration, recordings, self.changes)
         else:
             model = calibration.run(recordings)
         # Simulated rest or MVC levels alone would scale a real person's EMG wrongly.
         used = [*recordings, calibration.electrodes.rest, calibration.electrodes.mvc]
         simulated = any(recording.simulated for recording in used if recording)
-        return model.model_copy(update={"person": self.person, "simulated": simulated})
+        whose = {"person": self.person, "simulated": simulated}
+        if earlier := calibration.earlier:
+            whose = {"person": self.person or earlier.person}
+            whose["simulated"] = simulated or earlier.simulated
+        return model.model_copy(update=whose)
 
     def load(self, kind: str) -> tuple[Calibration, list[Recording]]:
         chain = None if self.envelope else validated(Chain, dict(self.changes), "--set")
@@ -96,13 +118,47 @@ class Request:
         recordings = [
             read_recording(t, unit, muscles + ecg, angles, reference or torques) for t in opened
         ]
-        rest, mvc = (
-            read_recording(Trial(path, self.rate), unit, muscles + ecg) if path else None
-            for path in (self.rest, self.mvc)
-        )
+        rest, mvc = self._rest_and_mvc(unit, muscles + ecg)
+        if chain:
+            chain = suited(chain, [*recordings, *filter(None, [rest, mvc])], self.changes)
         electrodes = Electrodes(chain, muscles, rest, mvc, ecg[0] if ecg else None)
         choices: dict[str, Any] = dict(self.choices)
         choices |= {"osim": str(self.osim)} if self.osim else {}
-        return Calibration(
+        calibration = Calibration(
             kind, electrodes, torques, angles, choices, self.names, arm, reference, self.drift
-        ), recordings
+        )
+        is_of_a_rig = any((muscle.file or "").startswith("controllerd-") for muscle in muscles)
+        usual_ms = RIG_DELAY_MS if is_of_a_rig and kind == AUTO else None
+        return replace(calibration, max_delay_ms=self.max_delay_ms or usual_ms), recordings
+
+    def _return_visit(self, kind: str) -> tuple[Calibration, list[Recording]]:
+        """The earlier model names the columns, so any that are given only have to agree."""
+        assert self.earlier
+        earlier = load_model(self.earlier)
+        check_adaptable(earlier, self.person, kind)
+        if not earlier.torques:
+            raise BadInput("--from has only EMG levels; use `protocol recalibration` on its rig")
+        opened = [open_trial(path, self.rate, self.degrees) for path in self.trials]
+        for columns, groups, known in (
+            (self.emg, EMG_GROUPS[earlier.emg_unit], earlier.muscle_names),
+            (self.torque, TORQUE_GROUPS, earlier.torque_names),
+        ):
+            given = [source.name for source in sources(opened[0], columns, groups)]
+            if given and sorted(given) != sorted(known):
+                raise BadInput(
+                    f"--from has the columns {listed(known)}, not {listed(given)}; "
+                    "give them those names, or calibrate afresh"
+                )
+        if reference := earlier.reference:  # today's load may be another
+            arm = validated(Arm, reference.arm.model_dump() | dict(self.body), "--arm")
+            reference = reference.model_copy(update={"arm": arm})
+            earlier = earlier.model_copy(update={"reference": reference})
+        recordings = [recording_for(earlier, trial, with_torque=True) for trial in opened]
+        rest, mvc = self._rest_and_mvc(earlier.emg_unit, earlier.electrodes)
+        return Calibration.of_a_return(earlier, rest, mvc), recordings
+
+    def _rest_and_mvc(self, unit: str, electrodes: Sequence[Source]) -> list[Recording | None]:
+        return [
+            read_recording(Trial(path, self.rate), unit, electrodes) if path else None
+            for path in (self.rest, self.mvc)
+        ]

@@ -98,7 +98,8 @@ def _signs(
             )
         elif (wrong := sides * effects * np.sign(groups[0] - groups[1]) < -NOTICEABLE).any():
             detail = f"for {torque}, {listed(names[wrong])} alone would pull the wrong way"
-            yield Finding(check="wrong_sign", detail=f"{detail}; add more varied movements")
+            common = "that is common, and harmless while it works along with other muscles"
+            yield Finding(check="wrong_sign", detail=f"{detail}; {common}")
     elif len(names) > 1 and (main * effects > 0).all() and (main * reference).min() > -NOTICEABLE:
         detail = f"every muscle adds to {torque}, which never changed sign"
         yield Finding(check="one_sided", detail=f"{detail}; if any is an antagonist, {mend}")

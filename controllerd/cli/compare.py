@@ -6,33 +6,32 @@ import click
 
 from controllerd.cli import options
 from controllerd.cli.fit_options import fit_options, request_of
-from controllerd.errors import BadInput
-
-PLOT_STARTS = {".png": "PNG", ".svg": "<?xml", ".pdf": "%PDF"}
 
 
 @click.command("compare")
 @fit_options
 @click.option(
     "--what",
-    type=click.Choice(["models", "features", "muscles"]),
+    type=click.Choice(["models", "features", "muscles", "length"]),
     default="models",
     show_default=True,
 )
-@click.option("--kind", default="linear", show_default=True, help="The model to try features with.")
+@click.option("--kind", help="The model to try. [default: linear; for length, multiscale]")
 @click.option(
     "-o", "--output", type=options.PATH, metavar="PLOT", help="A .png, .svg or .pdf file."
 )
 @options.json_option
-def command(what: str, kind: str, output: Path | None, as_json: bool, **arguments: Any) -> None:
-    """Cross-validate models, EMG features or subsets of muscles."""
+def command(
+    what: str, kind: str | None, output: Path | None, as_json: bool, **arguments: Any
+) -> None:
+    """Cross-validate models, EMG features, subsets of muscles or lengths of calibration."""
     from rich.console import Console
     from rich.progress import track
 
     from controllerd.calibration import compare
-    from controllerd.calibration.fit import folds
+    from controllerd.calibration.validation import folds
+    from controllerd.cli.plot_file import check_plot, write_plot
     from controllerd.cli.tables import print_rows
-    from controllerd.files.output import atomically, check_output
 
     def progress(items: Sequence[Any]) -> Iterable[Any]:
         console = Console(stderr=True)
@@ -46,16 +45,14 @@ def command(what: str, kind: str, output: Path | None, as_json: bool, **argument
 
     request = request_of(arguments)
     if output:
-        if (start := PLOT_STARTS.get(output.suffix.lower())) is None:
-            raise BadInput(f"{output} is no plot; end its name in .png, .svg or .pdf")
-        check_output(output, request.trials, lambda text: start in text[:10])
-        from controllerd.analysis import plots
+        check_plot(output, request.trials)
 
-    calibration, trials = request.load(kind)
+    calibration, trials = request.load(kind or ("multiscale" if what == "length" else "linear"))
     method: dict[str, Any] = {
         "models": compare.compare_models,
         "features": compare.compare_features,
         "muscles": compare.compare_subsets,
+        "length": compare.compare_lengths,
     }
     rows = method[what](calibration, trials, progress)
     result: dict[str, Any] = {"method": folds(trials)[0], "rows": rows}
@@ -64,8 +61,7 @@ def command(what: str, kind: str, output: Path | None, as_json: bool, **argument
             rows, [m.name for m in calibration.electrodes.muscles]
         )
     if output:
-        with atomically(output) as file:
-            plots.save(what, result, file.buffer, output.suffix[1:].lower())
+        write_plot(what, result, output)
 
     if as_json:
         options.show(result, as_json)

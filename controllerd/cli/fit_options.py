@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _OPTIONS = [
     click.argument("trials", nargs=-1, required=True, type=options.PATH, metavar="TRIAL..."),
-    click.option("--emg", required=True, metavar="COLS", help="Names, globs or column numbers."),
+    click.option("--emg", metavar="COLS", help="Names, globs or column numbers."),
     click.option("--torque", metavar="COLS", help="The reference torques."),
     click.option("--angle", metavar="COLS", help="Joint angles."),
     click.option("--envelope", is_flag=True, help="The EMG columns are normalised envelopes."),
@@ -36,6 +36,12 @@ _OPTIONS = [
         metavar="KEY=VALUE",
         help="For the kind: tendon=rigid.",
     ),
+    click.option(
+        "--max-delay-ms",
+        type=click.FloatRange(50, 5000),
+        metavar="MS",
+        help="For auto: how late it may follow a sudden effort.",
+    ),
     click.option("--osim", type=options.PATH, metavar="FILE", help="The anatomy for a Hill model."),
     click.option(
         "--map",
@@ -56,6 +62,13 @@ _OPTIONS = [
 ]
 
 person_option = click.option("--person", metavar="CODE", help="Whose model it is, such as P01.")
+from_option = click.option(
+    "--from",
+    "earlier",
+    type=options.PATH,
+    metavar="MODEL",
+    help="Adapt this person's earlier model.",
+)
 
 
 def fit_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -8,7 +8,7 @@ import click
 
 from controllerd import client
 from controllerd.cli import options
-from controllerd.cli.fit_options import person_option
+from controllerd.cli.fit_options import from_option, person_option
 from controllerd.errors import BadInput, printable
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 @click.option("--no-record", is_flag=True)
 @click.option("-o", "--output", type=options.PATH, metavar="MODEL", help="For a fitted model.")
 @person_option
+@from_option
 @click.option("--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a key.")
 @options.socket_option
 @options.json_option
@@ -38,6 +39,7 @@ def command(
     no_record: bool,
     output: Path | None,
     person: str | None,
+    earlier: Path | None,
     changes: tuple[str, ...],
     socket: str | None,
     as_json: bool,
@@ -49,7 +51,7 @@ def command(
     from controllerd.cli.terminal import Terminal
     from controllerd.config.profile_file import MAX_MB
     from controllerd.files.text import read_text
-    from controllerd.myoprocessors.model import check_model_output
+    from controllerd.myoprocessors.model import check_model_output, load_model
     from controllerd.protocols.guided import check_owner, conduct, prepare
     from controllerd.protocols.plan import load_protocol
     from controllerd.protocols.runner import Station
@@ -65,8 +67,9 @@ def command(
     if record and no_record:
         raise BadInput("--record and --no-record disagree; give one")
     check_owner(protocol, person)
+    known = load_model(earlier) if earlier else None
     if output:
-        check_model_output(output, ())
+        check_model_output(output, [earlier] if earlier else [])
     station = (
         _simulated(sim, protocol.fit)
         if sim
@@ -80,7 +83,7 @@ def command(
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     with Terminal(attended=not sim) as terminal:
-        summary = conduct(plan, station, terminal, record or not no_record, output, person)
+        summary = conduct(plan, station, terminal, record or not no_record, output, person, known)
     options.show(summary if as_json else _in_brief(summary), as_json)
     if not as_json and (geometry := summary.get("geometry")):
         click.echo("\nPut this in the profile, and restart the daemon:\n\n[robot.wearer]")
@@ -100,7 +103,7 @@ def _simulated(profile: str, fits_its_own: bool) -> "Station":
 
 
 def _in_brief(summary: dict[str, Any]) -> dict[str, Any]:
-    shown_already = ("cross_validation", "findings")
+    shown_already = ("cross_validation", "findings", "verdict")
     answers = {f"{a['phase']}, {a['mode']}": [*a["answers"].values()] for a in summary["answers"]}
     summary = summary | {"answers": answers}
     return {k: v for k, v in summary.items() if k not in shown_already and v not in ([], {})}

@@ -11,6 +11,7 @@ from controllerd.errors import printable
 
 NUMBERS = {
     "count": ("count", "d"),
+    "seconds": ("seconds", "g"),
     "nrmse": ("NRMSE", ".3f"),
     "r": ("r", ".3f"),
     "delay_ms": ("delay ms", ".0f"),

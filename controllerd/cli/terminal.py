@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from controllerd.cli.tables import print_scores
+from controllerd.cli.fit_review import print_validation, print_verdict
 from controllerd.errors import printable
 from controllerd.protocols.operator import Operator, Order
 
@@ -75,10 +75,12 @@ class Terminal(Operator):
         self._console.print(Text(printable(news)), soft_wrap=True)
 
     def review(self, fit: dict[str, Any]) -> None:
-        if scores := fit["cross_validation"]:
-            print_scores(f"Cross-validated, {scores['method']}:", scores["torques"], self._console)
-        for finding in fit["findings"]:
-            self.tell(f"warning: {finding['detail']}")
+        print_validation(fit["cross_validation"], self._console)
+        for caution in fit["cautions"]:
+            self.tell(f"warning: {caution}")
+        for note in fit["notes"]:
+            self.tell(f"note: {note}")
+        print_verdict(fit["verdict"], self._console)
 
     def _listen(self, descriptor: int) -> None:
         pending, typed = b"", os.isatty(descriptor)

@@ -82,6 +82,9 @@ class EmgSection(Settings):
     muscle_forces: list[Name] = Field([], description="To publish; by default, the model's")
     muscle_torques: list[Name] = Field([], description="Those that a virtual muscle may copy")
     max_age_ms: float = Field(100.0, gt=0, le=1000)
+    fatigue_warning: float | None = Field(
+        None, gt=0, lt=1, description="Warn when a median frequency has fallen by this share"
+    )
     chain: Chain = Chain()
     quality: Quality = Quality()
 
@@ -118,7 +121,8 @@ class SimulationSection(Settings):
 
 
 class CalibrationSection(Settings):
-    myoprocessor: str = Field("nlmap", description='The kind to fit, or "levels" for none')
+    myoprocessor: str = Field("nlmap", description='A kind, "auto", or "levels" for none')
+    max_delay_ms: float = Field(150.0, ge=50, le=1000, description="Of the model that auto gives")
     options: dict[str, Any] = Field({}, description="For that kind")
     mode: str = Field("viscous", description="In which the wearer tracks targets")
     loads_kg: list[Annotated[float, Field(ge=0, le=10)]] = Field([0.0], min_length=1)

@@ -12,6 +12,7 @@ from controllerd.settings import NonNegative, Positive, Settings
 
 SETTLE_S = 0.5
 """How long a chain is given to forget its start from zero."""
+SLOWEST_EMG_HZ, BAND_SHARE = 150, 0.475
 
 Order = Annotated[int, Field(ge=1, le=10)]
 Feature = Literal[
@@ -49,6 +50,7 @@ class Chain(Settings):
     low_pass_hz: NonNegative = 3.0
     low_pass_order: Order = 4
     boost: bool = False
+    remove_offset: bool = Field(False, description="Start as if the first sample had always been")
     levels: Literal["peak", "mean", "live"] = "peak"
     live_ignore_s: float = Field(2.0, ge=SETTLE_S, le=60)
     live_learn_s: float = Field(18.0, gt=0, le=120)
@@ -77,6 +79,13 @@ class Chain(Settings):
     def settle_s(self) -> float:
         """Until then its output means nothing."""
         return self.live_ignore_s + self.live_learn_s if self.levels == "live" else SETTLE_S
+
+    def band_at(self, rate_hz: float) -> list[float]:
+        """The band, narrowed if need be to what so slow an amplifier can carry."""
+        band = self.band_pass_hz
+        if not band or band[1] < rate_hz / 2 or rate_hz < SLOWEST_EMG_HZ:
+            return band
+        return [band[0], float(round(BAND_SHARE * rate_hz))]
 
     def design(self, rate_hz: float) -> tuple[Array, Array]:
         """The sections before and after the detector."""

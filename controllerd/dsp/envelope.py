@@ -10,7 +10,7 @@ from controllerd.dsp import features
 from controllerd.dsp.blanking import BEGINS, CLEAN, CONFIRMED, SUSPECT, blanking_fields, screen
 from controllerd.dsp.chain import Chain
 from controllerd.dsp.ecg import tap_matrix
-from controllerd.dsp.filters import run_sections
+from controllerd.dsp.filters import run_sections, settle, settled_state
 from controllerd.dsp.hum import hum_fields, listen
 from controllerd.dsp.levels import Drift, normalise
 
@@ -93,11 +93,14 @@ class Envelope:
             np.zeros((count, int(blanking["patch"]))),
             state.copy(),
             windows.copy(),
+            settled_state(before if chain and chain.remove_offset else before[:0]),
         )
 
     @classmethod
     def uncalibrated(cls, chain: Chain | None, rate_hz: float, count: int) -> Self:
         """With typical levels, for a person who has no model yet."""
+        if chain and chain.band_pass_hz == Chain().band_pass_hz:
+            chain = chain.model_copy(update={"band_pass_hz": chain.band_at(rate_hz)})
         mvc = np.full(count, UNCALIBRATED_MVC_V if chain else 1.0)
         return cls(chain, rate_hz, np.zeros(count), mvc)
 
@@ -123,6 +126,7 @@ def envelop(
     patches: Array,
     spare_state: Array,
     spare_windows: Array,
+    settled: Array,
 ) -> None:
     """In place."""
     how = settings[0]
@@ -139,6 +143,7 @@ def envelop(
             x = channel.last
             if c < len(heart):
                 x -= features.dot(heart[c], ecg, beat)
+            settle(settled, state[c], x)
             if guard.screened and rows[n, c] == channel.last:
                 phase = screen(guard, channel.last, x)
             else:  # a missing sample has its own verdict

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from controllerd.compiled import Array, kernel
 
 
@@ -14,6 +16,25 @@ def run_sections(sos: Array, state: Array, first: int, last: int, x: float) -> f
         state[s, 1] = sos[s, 2] * x - sos[s, 5] * y
         x = y
     return x
+
+
+def settled_state(sos: Array) -> Array:
+    """What the sections hold after an input of 1 for ever."""
+    state, x = np.zeros((len(sos), 2)), 1.0
+    for held, (b0, b1, b2, _, a1, a2) in zip(state, sos, strict=True):
+        y = x * (b0 + b1 + b2) / (1 + a1 + a2)
+        held[:] = y - b0 * x, b2 * x - a2 * y
+        x = y
+    return state
+
+
+@kernel
+def settle(settled: Array, state: Array, x: float) -> None:
+    """If the sections have seen only zeros, let `x` find them as if it had always been there."""
+    if len(settled) and state[0, 0] == 0 and state[0, 1] == 0:
+        for s in range(len(settled)):
+            state[s, 0] = settled[s, 0] * x
+            state[s, 1] = settled[s, 1] * x
 
 
 @kernel

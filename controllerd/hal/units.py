@@ -8,6 +8,7 @@ RADIAN = "rad"
 RADIAN_PER_SECOND = "rad/s"
 NEWTON = "N"
 NEWTON_METRE = "N.m"
+HERTZ = "Hz"
 SECOND = "s"
 METRE = "m"
 CELSIUS = "degC"
@@ -31,6 +32,7 @@ XDF_NAMES = {
     "N.m": "newton-meters",
     "m": "meters",
     "s": "seconds",
+    "Hz": "hertz",
     "1": "normalized",
 }
 _SPELLINGS = {

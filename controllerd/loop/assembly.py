@@ -13,6 +13,8 @@ from controllerd.hal.signals import Signals
 from controllerd.loop.crossfade import Crossfade
 from controllerd.loop.devices import Devices, make_driver
 from controllerd.loop.events import Events
+from controllerd.loop.fatigue import GROUPS as FATIGUE_GROUPS
+from controllerd.loop.fatigue import Fatigue
 from controllerd.loop.joints import Joints
 from controllerd.loop.modes import Mode, load_modes
 from controllerd.loop.muscles import Muscles
@@ -74,6 +76,9 @@ def assemble(
     with in_section("emg"):
         muscles = Muscles(profile, model, devices.streams, rig, signals, is_real)
         _check_chain(profile, model, muscles.stream.rate_hz)
+    for finding in model.findings if model and rig.actuators else ():
+        if finding.check == "slow":
+            warnings.warn(f"the model is slow: {finding.detail}", stacklevel=2)
     limiter = Limiter(profile.actuators, profile.joints, rig, signals)
     with in_section("devices"):
         devices.route(limiter.channels)
@@ -81,6 +86,11 @@ def assemble(
         mechanism.follow_commands(rig, signals)
         rig = replace(rig, senses_force=mechanism.senses_force)
     targets, safety = Targets(signals), profile.safety
+
+    def make_fatigue() -> Fatigue:
+        return Fatigue(muscles, rig.muscles, profile.emg.fatigue_warning, events.add, signals)
+
+    fatigue = make_fatigue() if _a_law_reads_fatigue(profile) else None
     modes = load_modes(profile.modes, rig, signals)
     with in_section("safety"):
         guards = make_guards(safety, rig, signals)
@@ -96,6 +106,7 @@ def assemble(
         rig,
         signals,
     )
+    fatigue = fatigue or make_fatigue()
     stamp = signals.add("time", units.SECOND)
 
     _warm_up(modes)
@@ -133,6 +144,7 @@ def assemble(
         joints,
         mechanism,
         muscles,
+        fatigue,
         targets,
         supervisor,
         limiter,
@@ -157,6 +169,13 @@ def _mechanism(profile: Profile, rig: Rig, signals: Signals) -> Mechanism | None
     return kind(settings, rig, signals)
 
 
+def _a_law_reads_fatigue(profile: Profile) -> bool:
+    laws = plugins.names("law")
+    kinds = {section.law or name for name, section in profile.modes.items()}.intersection(laws)
+    needs = (need for kind in kinds for need in plugins.load("law", kind).needs)
+    return any(need.partition(".")[0] in FATIGUE_GROUPS for need in needs)
+
+
 def _warm_up(modes: Mapping[str, Mode]) -> None:
     for mode in modes.values():
         law = mode.make_law()
@@ -170,7 +189,10 @@ def _check_chain(profile: Profile, model: Model | None, rate_hz: float) -> None:
     """A model brings its own chain, but a chain that the profile spells out must not mislead."""
     if model and model.chain and "chain" in profile.emg.model_fields_set:
         profile.emg.chain.design(rate_hz)
-        if model.chain != profile.emg.chain:
+        used, stated = (
+            c.model_dump(exclude={"remove_offset"}) for c in (model.chain, profile.emg.chain)
+        )
+        if used != stated and profile.calibration.myoprocessor != "auto":
             warnings.warn("the model's EMG chain is used in place of [emg.chain]", stacklevel=2)
 
 

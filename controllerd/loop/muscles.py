@@ -83,6 +83,7 @@ class Muscles:
         self.screens = True
         """Whether artefacts, hum and the rate count. Only an early recording's replay says no."""
         self.good = False
+        self.loads = 0
         self.use(self.prepare(model))
 
     def prepare(self, model: Model | None) -> Prepared:
@@ -155,6 +156,7 @@ class Muscles:
         self.model, self.estimator, self._prepared = prepared.model, prepared.estimator, prepared
         self._held[:], self._held_parts[:], self._estimate[:] = self._intent, self._parts, 0.0
         self._trust = 0.0
+        self.loads += 1
 
     @property
     def settled(self) -> bool:

@@ -11,6 +11,7 @@ from controllerd.hal.signals import Signals
 from controllerd.loop.blame import with_its_line
 from controllerd.loop.devices import Devices
 from controllerd.loop.events import Events
+from controllerd.loop.fatigue import Fatigue
 from controllerd.loop.joints import Joints
 from controllerd.loop.muscles import Muscles
 from controllerd.loop.sensors import Sensors
@@ -30,6 +31,7 @@ class Controller:
     joints: Joints
     mechanism: Mechanism | None
     muscles: Muscles
+    fatigue: Fatigue
     targets: Targets
     supervisor: Supervisor
     limiter: Limiter
@@ -59,6 +61,7 @@ class Controller:
             if self.mechanism:
                 self.mechanism.update()
             self.muscles.update(now)
+            self.fatigue.update()
             self.targets.update(now)
         except MISHAPS as error:  # the checks must still run, for the safe state's sake
             supervisor.trip(Alarm("law_failed", with_its_line(error)))

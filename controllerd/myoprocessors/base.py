@@ -40,6 +40,11 @@ class Problem:
     at_bound: list[str] = field(default_factory=list)
     """A fit adds the parameters that ended on a bound."""
 
+    @property
+    def shape(self) -> "Shape":
+        first = self.examples[0]
+        return Shape(first.envelopes.shape[1], first.angles.shape[1], first.torques.shape[1])
+
     def measured(self) -> tuple[Array, Array, Array]:
         """Envelopes, angles and torques of all trials, wherever every torque is known."""
         envelopes, angles, torques = (
@@ -65,8 +70,9 @@ class Myoprocessor(ABC):
     Options: ClassVar[type[settings.Settings]] = settings.Settings
     """Choices for the fit."""
     uses_angles: ClassVar[Literal["never", "if given", "always"]] = "never"
-    tracks_drift: ClassVar[bool] = False
-    """Whether, unless told, its rest levels follow the electrodes."""
+    tracks_drift: ClassVar[bool | Literal["of envelopes"]] = False
+    """Whether, unless told, its rest levels follow the electrodes: always, or only where the
+    EMG is ready-made envelopes, whose rest was never measured."""
 
     angle_ranges: Mapping[int, tuple[float, float]] = {}
     """For an angle's index, the range outside which it is taken to be at the edge."""

@@ -6,42 +6,31 @@ from the movement alone. A muscle whose name tells its side of a joint may not, 
 the other side. Angles and speeds saturate near the range that was fitted.
 """
 
-import itertools
 import math
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from controllerd import settings
-from controllerd.compiled import Array, Records, kernel, records
+from controllerd.compiled import Array, Records, kernel
 from controllerd.dsp.features import dot
 from controllerd.dsp.filters import lag, lag_weights
 from controllerd.errors import BadInput
-from controllerd.myoprocessors import anatomy
+from controllerd.myoprocessors import pose
 from controllerd.myoprocessors.base import Myoprocessor, Problem, Shape
 from controllerd.myoprocessors.linear import shaped
 from controllerd.myoprocessors.nlmap import curve
 from controllerd.myoprocessors.ridge import cross_validated_ridge
-from controllerd.settings import Positive
 
 LAGS_S = [0.03, 0.05, 0.1]
-SPEED_LAG_S = 0.02
-REACH = 1.2
-"""Of the fitted half-range of an angle; past that, it counts as being there."""
-LEAST_ANGLE_RAD, LEAST_SPEED_RAD_S = 0.1, 0.3
-"""Floors for the scales, so that a joint that was held still is not fitted on its noise."""
 SHAPES = (0.0, -3.0)
-MAX_CORNER_ANGLES, MAX_TERMS = 6, 2000
+MAX_TERMS = 2000
 
 
 class Dynamic(Myoprocessor):
-    class Settings(settings.Settings):
+    class Settings(pose.Scales):
         shape_factor: float = Field(ge=-10, le=0)
         lags_s: list[Annotated[float, Field(ge=1e-3)]] = Field(max_length=8)
-        centres_rad: list[float]
-        half_ranges_rad: list[Positive]
-        speeds_rad_s: list[Positive]
         weights_nm: list[list[float]]
         """For each torque: by muscle, then by lag, then 1, the angles and their speeds."""
 
@@ -52,16 +41,10 @@ class Dynamic(Myoprocessor):
         self._factor, stages = settings.shape_factor, len(settings.lags_s) + 1
         self._terms = shape.muscles * stages * (1 + 2 * shape.angles)
         self._weights = shaped("weights_nm", settings.weights_nm, shape.torques, self._terms)
-        centre, half, speed = (
-            shaped(name, getattr(settings, name), shape.angles)
-            for name in ("centres_rad", "half_ranges_rad", "speeds_rad_s")
-        )
-        self.angle_ranges = dict(
-            enumerate(zip(centre - REACH * half, centre + REACH * half, strict=True))
-        )
+        self.angle_ranges = settings.ranges
         self._state = (
-            np.array([lag_weights(1 / rate_hz, s) for s in (SPEED_LAG_S, *settings.lags_s)]),
-            records(shape.angles, centre=centre, half=half, speed=speed, last=np.nan, smooth=0.0),
+            np.array([lag_weights(1 / rate_hz, s) for s in (pose.SPEED_LAG_S, *settings.lags_s)]),
+            settings.joints(shape.angles),
             np.full((shape.muscles, stages), np.nan),
             np.ones(1 + 2 * shape.angles),
         )
@@ -70,9 +53,7 @@ class Dynamic(Myoprocessor):
     @classmethod
     def fit(cls, problem: Problem) -> Settings:
         """Linear least squares. The shape and the ridge are chosen on stretches left out of it."""
-        envelopes, angles, torques = problem.measured()
-        speeds = np.vstack([np.diff(e.angles, axis=0) * e.rate_hz for e in problem.examples])
-        shape = Shape(envelopes.shape[1], angles.shape[1], torques.shape[1])
+        torques, shape = problem.measured()[2], problem.shape
         per_activation = 1 + 2 * shape.angles
         count = shape.muscles * (len(LAGS_S) + 1) * per_activation
         if count > MAX_TERMS:
@@ -80,9 +61,7 @@ class Dynamic(Myoprocessor):
         unfitted = cls.Settings(
             shape_factor=0.0,
             lags_s=LAGS_S,
-            centres_rad=((angles.max(axis=0) + angles.min(axis=0)) / 2).tolist(),
-            half_ranges_rad=np.maximum(np.ptp(angles, axis=0) / 2, LEAST_ANGLE_RAD).tolist(),
-            speeds_rad_s=np.maximum(2 * speeds.std(axis=0), LEAST_SPEED_RAD_S).tolist(),
+            **pose.scales_of(problem),
             weights_nm=[[0.0] * count] * shape.torques,
         )
         known = np.concatenate([np.isfinite(e.torques).all(axis=1) for e in problem.examples])
@@ -115,20 +94,9 @@ class Dynamic(Myoprocessor):
 
 def _sign_constraints(problem: Problem, shape: Shape) -> list[Array]:
     """For each torque, rows C so that C w ≥ 0 keeps each known muscle on its side in any pose."""
-    envelopes, _, torques = problem.measured()
-    if not problem.muscles or shape.angles > MAX_CORNER_ANGLES:
-        return [
-            np.empty((0, shape.muscles * (len(LAGS_S) + 1) * (1 + 2 * shape.angles)))
-        ] * shape.torques
-    corners = itertools.product([-REACH, REACH], repeat=shape.angles)
-    held = np.tile([[1.0, *corner, *[0.0] * shape.angles] for corner in corners], len(LAGS_S) + 1)
-    constraints = []
-    for sides, torque in zip(
-        np.array(anatomy.actions(problem.muscles, problem.torques)), torques.T, strict=True
-    ):
-        positive = np.sign((envelopes @ sides) @ (torque - torque.mean()))  # labs differ in this
-        constraints.append(np.kron(np.diag(positive * sides)[sides != 0], held))
-    return constraints
+    signs = pose.known_signs(problem)
+    held = np.tile(pose.held_gains(shape.angles), len(LAGS_S) + 1)
+    return [np.kron(np.diag(each)[each != 0], held) for each in signs]
 
 
 @kernel
@@ -143,13 +111,7 @@ def _expand(
     gains: Array,
 ) -> None:
     """One sample's terms. The first sample finds every lag at rest."""
-    for j in range(len(joints)):
-        joint, q = joints[j], angles[j]
-        if math.isnan(joint.last):
-            joint.last = joint.smooth = q
-        joint.smooth, joint.last = lag(joint.smooth, joint.last, q, lags[0, 0], lags[0, 1]), q
-        gains[1 + j] = min(max((q - joint.centre) / joint.half, -REACH), REACH)
-        gains[1 + len(joints) + j] = math.tanh((q - joint.smooth) / SPEED_LAG_S / joint.speed)
+    pose.follow_pose(angles, joints, lags[0], gains)
     term, full = 0, curve(factor, 1.0)
     for m in range(len(stages)):
         before, now = 0.0, curve(factor, envelopes[m]) / full

@@ -1,5 +1,6 @@
 """τ̂ = H m."""
 
+import base64
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,21 @@ def shaped(name: str, values: Any, *shape: int) -> Array:
     except ValueError:
         pass
     raise BadInput(f"{name} must have {' × '.join(map(str, shape))} values")
+
+
+def packed(values: Array) -> str:
+    """A long list of parameters, as little-endian float32 in base64."""
+    return base64.b64encode(values.astype("<f4").tobytes()).decode()
+
+
+def unpacked(name: str, text: str, *shape: int) -> Array:
+    try:
+        values = np.frombuffer(base64.b64decode(text), "<f4")
+    except ValueError:
+        values = np.array([np.nan])
+    if not np.isfinite(values).all():
+        raise BadInput(f"{name} is damaged; calibrate again")
+    return shaped(name, values.reshape(shape) if values.size == np.prod(shape) else values, *shape)
 
 
 @kernel

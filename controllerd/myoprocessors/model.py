@@ -142,6 +142,8 @@ class Model(Processing):
     angles: list[Source] = Field([], max_length=32)
     torques: list[Source] = Field(max_length=32)
     reference: Reference | None = None
+    offsets_nm: list[float] = []
+    """What each torque's sensor read at rest, if any was not zeroed. Estimates start from 0."""
     scores: dict[str, Any] = {}
     findings: list[Finding] = []
     parameters: dict[str, Any]
@@ -153,16 +155,19 @@ class Model(Processing):
                 raise ValueError(f"a channel is named twice in {group}; name each once")
         if bool(self.torques) == (self.kind == LEVELS):
             raise ValueError(f"torques must be listed, unless the kind is {LEVELS!r}")
+        if len(self.offsets_nm) not in (0, len(self.torques)):
+            raise ValueError("offsets_nm must have a value for each torque, or none")
         if self.ecg and len(self.ecg.taps) != len(self.muscles):
             raise ValueError("ecg.taps must have a row for each muscle")
         return self
 
     @model_serializer(mode="wrap")
-    def _without_absent_person(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+    def _without_absent_keys(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
         """Earlier releases refuse a key that they do not know, so it is written only if needed."""
         data = dump(self)
-        if self.person is None:
-            data.pop("person", None)
+        for key in ("person", "offsets_nm"):
+            if not getattr(self, key):
+                data.pop(key, None)
         return data
 
     @property

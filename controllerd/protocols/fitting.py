@@ -5,8 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from controllerd.errors import Failure
-from controllerd.myoprocessors.model import Model
+from controllerd.calibration.adapt import check_adaptable
+from controllerd.calibration.verdict import cautions, notes, verdict
+from controllerd.errors import BadInput, Failure
+from controllerd.mechanics.mechanism import of_wearer
+from controllerd.myoprocessors.model import LEVELS, Model
 from controllerd.protocols.attempt import Done
 from controllerd.protocols.operator import Operator, progress, wait_for_word
 from controllerd.protocols.person import Take, calibration_of, fitted
@@ -21,7 +24,34 @@ class RejectedError(Failure):
     """The model failed its check, or the operator would not have it."""
 
 
-def fit(plan: Plan, recorded: Mapping[Path, list[Done]], person: str | None) -> Model:
+def check_earlier(plan: Plan, earlier: Model | None, person: str | None) -> None:
+    """Before the wearer does any work."""
+    name, site = plan.protocol.name, plan.site
+    if not plan.protocol.adapt:
+        if earlier:
+            raise BadInput(f"{name!r} adapts no model; drop --from, or run `recalibration`")
+        return
+    if earlier is None:
+        raise BadInput(f"{name!r} adapts a person's earlier model; name it with --from MODEL")
+    check_adaptable(earlier, person)
+    joints = {torque.removesuffix("_moment") for torque in earlier.torque_names}
+    rig_joints = set(site.groups[of_wearer("angle", site.groups)])
+    is_alike = (site.profile.calibration.myoprocessor == LEVELS) == (earlier.kind == LEVELS)
+    if not (
+        is_alike
+        and earlier.chain
+        and set(earlier.electrode_names) == set(site.groups["envelope"])
+        and joints | set(earlier.angle_names) <= rig_joints
+    ):
+        raise BadInput("the earlier model was not made for this rig; run `protocol calibration`")
+
+
+def fit(
+    plan: Plan,
+    recorded: Mapping[Path, list[Done]],
+    person: str | None,
+    earlier: Model | None = None,
+) -> Model:
     """A calibration that was resumed has its trials in several recordings."""
     takes: list[tuple[str, Take]] = []
     for recording, trials in recorded.items():
@@ -29,10 +59,13 @@ def fit(plan: Plan, recorded: Mapping[Path, list[Done]], person: str | None) -> 
         for done in trials:
             takes.append((done.trial.task, _take(session, done, len(takes) + 1)))
     rest = next(take for task, take in takes if task == "rest")
-    mvc = Take.joined([take for task, take in takes if task == "mvc"])
+    pushes = [take for task, take in takes if task == "mvc"]
+    mvc = Take.joined(pushes) if pushes else None
     moves = [take for task, take in takes if task in MOVING]
-    model = fitted(*calibration_of(plan.site.profile, rest, mvc, moves))
-    return model.model_copy(update={"simulated": plan.site.simulated, "person": person})
+    model = fitted(*calibration_of(plan.site.profile, rest, mvc, moves, earlier))
+    simulated = plan.site.simulated or bool(earlier and earlier.simulated)
+    person = person or (earlier.person if earlier else None)
+    return model.model_copy(update={"simulated": simulated, "person": person})
 
 
 def save_and_review(
@@ -42,7 +75,9 @@ def save_and_review(
     model.save(path)
     fit: dict[str, Any] = {"model": str(path), "kind": model.kind, "cross_validation": model.scores}
     fit["findings"] = [finding.model_dump() for finding in model.findings]
-    operator.review(fit)
+    fit["verdict"] = verdict(model).as_json()
+    warned = [finding.detail for finding in cautions(model)]
+    operator.review(fit | {"cautions": warned, "notes": notes(model)})
     if model.hazards:
         raise RejectedError(f"{path} is saved but not loaded: {model.hazards[0]}")
     if operator.approves_models:

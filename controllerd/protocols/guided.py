@@ -9,9 +9,9 @@ import numpy as np
 
 from controllerd.errors import BadInput, Failure
 from controllerd.mechanics.camera import MARKERS, arm_geometry
-from controllerd.myoprocessors.model import check_person
+from controllerd.myoprocessors.model import Model, check_person
 from controllerd.protocols.attempt import Done
-from controllerd.protocols.fitting import fit, save_and_review
+from controllerd.protocols.fitting import check_earlier, fit, save_and_review
 from controllerd.protocols.operator import Operator
 from controllerd.protocols.person import rehearse
 from controllerd.protocols.phases.base import Site
@@ -48,10 +48,12 @@ def conduct(
     record: Path | bool = True,
     model_path: Path | None = None,
     person: str | None = None,
+    earlier: Model | None = None,
 ) -> dict[str, Any]:
     """Runs the plan, and returns its summary. `person` is whose the fitted model is."""
     protocol, site = plan.protocol, plan.site
     check_owner(protocol, person)
+    check_earlier(plan, earlier, person)
     if protocol.fit and not record:
         raise BadInput("this protocol fits a model to its own recording; drop --no-record")
     posing = any(trial.task == "markers" for trial in plan.trials)
@@ -84,7 +86,7 @@ def conduct(
         operator.tell("Fitting")
         began = time.monotonic()
         source = Path(str(recording.path))
-        model = fit(plan, {source: runner.done}, person)
+        model = fit(plan, {source: runner.done}, person, earlier)
         path = (model_path or _beside(source)).absolute()
         summary |= save_and_review(model, path, plan, station, operator)
         station.send("load", path=str(path))

@@ -42,7 +42,7 @@ class Operator:
         pass
 
     def review(self, fit: dict[str, Any]) -> None:
-        """A model's `scores` and `findings`."""
+        """A model's `cross_validation`, `findings`, `cautions`, `notes` and `verdict`."""
 
 
 def progress(plan: Plan, number: int, mode: str, prompt: str) -> dict[str, Any]:

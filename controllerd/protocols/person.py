@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controllerd.analysis.reference import at, wearer_torque
+from controllerd.calibration.auto import AUTO, best_model
+from controllerd.calibration.defaults import suited
 from controllerd.calibration.electrodes import Electrodes
 from controllerd.calibration.fit import Calibration
 from controllerd.calibration.recording import Recording
@@ -35,23 +37,49 @@ class Take:
 
 
 def calibration_of(
-    profile: Profile, rest: Take, mvc: Take, trials: Sequence[Take]
+    profile: Profile,
+    rest: Take,
+    mvc: Take | None,
+    trials: Sequence[Take],
+    earlier: Model | None = None,
 ) -> tuple[Calibration, list[Recording]]:
-    sites = sorted(rest.emg.members("emg"), key=ECG.__eq__)
-    sources = [Source(name=site) for site in sites]
+    """With an `earlier` model of the person, a calibration that adapts it."""
+    sites = earlier.electrode_names if earlier else sorted(rest.emg.members("emg"), key=ECG.__eq__)
+    at_rest, at_most = _recording(profile, rest, sites, False), None
+    if mvc:
+        at_most = _recording(profile, mvc, sites, False)
+    recordings = [_recording(profile, trial, sites, True) for trial in trials]
+    names = rest.control.members(of_wearer("angle", rest.control))
+    if earlier:
+        ordered = [_in_its_order(earlier, recording, names) for recording in recordings]
+        return replace(Calibration.of_a_return(earlier, at_rest, at_most), reference=None), ordered
+
+    sources, joints = ([Source(name=name) for name in some] for some in (sites, names))
     ecg = sources.pop() if ECG in sites else None
-    at_rest, at_most = (_recording(profile, take, sites, False) for take in (rest, mvc))
-    electrodes = Electrodes(profile.emg.chain, sources, at_rest, at_most, ecg)
-    joints = [Source(name=name) for name in rest.control.members(of_wearer("angle", rest.control))]
+    given = profile.emg.chain.model_fields_set
+    chain = suited(profile.emg.chain, [at_rest, *recordings], given)
+    electrodes = Electrodes(chain, sources, at_rest, at_most, ecg)
     wanted, arm = profile.calibration, Arm(**profile.wearer.model_dump())
     calibration = Calibration(
         wanted.myoprocessor, electrodes, joints, joints, wanted.options, arm=arm
     )
-    return calibration, [_recording(profile, trial, sites, True) for trial in trials]
+    if wanted.myoprocessor == AUTO:
+        calibration = replace(calibration, max_delay_ms=wanted.max_delay_ms)
+    return calibration, recordings
 
 
 def fitted(calibration: Calibration, trials: Sequence[Recording]) -> Model:
+    if calibration.kind == AUTO:
+        return best_model(calibration, trials)
     return calibration.levels() if calibration.kind == LEVELS else calibration.run(trials)
+
+
+def _in_its_order(model: Model, recording: Recording, joints: list[str]) -> Recording:
+    angles = [joints.index(name) for name in model.angle_names]
+    torques = [joints.index(name.removesuffix("_moment")) for name in model.torque_names]
+    return replace(
+        recording, angles=recording.angles[:, angles], torques=recording.torques[:, torques]
+    )
 
 
 def rehearse(profile: Profile, joints: Sequence[str]) -> None:
@@ -66,7 +94,11 @@ def rehearse(profile: Profile, joints: Sequence[str]) -> None:
     )
     wanted, electrodes = profile.calibration, Electrodes(profile.emg.chain, muscles)
     with suppress(Exception):
-        Calibration(wanted.myoprocessor, electrodes, sources, sources, wanted.options).fit([noise])
+        calibration = Calibration(wanted.myoprocessor, electrodes, sources, sources, wanted.options)
+        if wanted.myoprocessor == AUTO:
+            best_model(calibration, [noise])
+        else:
+            calibration.fit([noise])
 
 
 def _recording(profile: Profile, take: Take, sites: list[str], with_torque: bool) -> Recording:

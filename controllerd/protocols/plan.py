@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from controllerd import plugins
+from controllerd.calibration.auto import AUTO, candidates
 from controllerd.config.profile import IDLE, Key
 from controllerd.config.profile_file import read_toml
 from controllerd.errors import BadInput, suggest
@@ -37,6 +38,7 @@ class Protocol(Settings):
     about: str = Field("", max_length=200)
     safe_mode: str | None = Field(None, description="For pauses and the end; the rig's fallback")
     fit: bool = Field(False, description="End by fitting a model, and loading it")
+    adapt: bool = Field(False, description="The fit adapts an earlier model of the person")
     phases: dict[Key, Annotated[SerializeAsAny[Phase], BeforeValidator(_by_task)]] = Field(
         min_length=1, max_length=50
     )
@@ -80,8 +82,10 @@ def make_plan(protocol: Protocol, site: Site, seed: int) -> Plan:
                 raise BadInput(f"a protocol has {MAX_TRIALS} trials at most; split it")
         except BadInput as error:
             raise BadInput(f"protocol {protocol.name}: phases.{name}: {error}") from None
+    if protocol.adapt and not protocol.fit:
+        raise BadInput("adapt = true needs fit = true; add it")
     if protocol.fit:
-        _check_fit(site, [trial.task for trial in trials])
+        _check_fit(site, [trial.task for trial in trials], protocol.adapt)
     return Plan(protocol, site, seed, safe_mode, trials)
 
 
@@ -107,13 +111,17 @@ def _check(trial: Trial, site: Site) -> None:
             raise BadInput("a target moves at over half of the rig's speed limit; slow it down")
 
 
-def _check_fit(site: Site, tasks: list[str]) -> None:
+def _check_fit(site: Site, tasks: list[str], adapts: bool) -> None:
     wanted = site.profile.calibration
-    if not {"rest", "mvc"} <= set(tasks):
+    needs_mvc = wanted.myoprocessor == LEVELS or not adapts
+    if "rest" not in tasks or (needs_mvc and "mvc" not in tasks):
         raise BadInput("fit = true needs a 'rest' phase and an 'mvc' phase; add them")
     if wanted.myoprocessor != LEVELS:
-        kind = plugins.load("myoprocessor", wanted.myoprocessor)
-        validated(kind.Options, wanted.options, "calibration.options")
+        if wanted.myoprocessor == AUTO:
+            candidates(wanted.options)
+        else:
+            kind = plugins.load("myoprocessor", wanted.myoprocessor)
+            validated(kind.Options, wanted.options, "calibration.options")
         if "interaction" not in site.groups:
             raise BadInput("the rig measures no force to fit to; use `calibrate` on a recording")
         if sum(task in ("splines", "pushes", "tracking") for task in tasks) < 2:

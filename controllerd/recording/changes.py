@@ -20,6 +20,7 @@ STAGES = (
     "joints",
     "mechanism",
     "muscles",
+    "fatigue",
     "targets",
     "supervisor",
     "limiter",
@@ -36,6 +37,7 @@ class Changes:
     def note_everything(self) -> None:
         """Enough to take up the run from here, provided that no fade is under way."""
         controller, supervisor = self._controller, self._supervisor
+        controller.fatigue.skip_ahead()
         self._note(
             "start",
             {stage: getattr(controller, stage) for stage in STAGES},

@@ -7,7 +7,7 @@ from controllerd.errors import BadInput, Failure
 from controllerd.files.output import atomically
 from controllerd.myoprocessors.model import Model, read_model
 from controllerd.protocols.attempt import Done
-from controllerd.protocols.fitting import RejectedError, fit, save_and_review
+from controllerd.protocols.fitting import RejectedError, check_earlier, fit, save_and_review
 from controllerd.protocols.phases.base import Site
 from controllerd.protocols.plan import Plan
 from controllerd.study.block import Block, BlockPlan, next_numbered, numbered
@@ -58,11 +58,13 @@ def calibrate(study: Study, visit: Visit, room: Room) -> None:
     folder = _last_folder(visit)
     assert folder
     block = Block(folder, read_json(BlockPlan, folder / PLAN))
-    room.run(block)
     plan = plan_of(block.plan, room.site)
+    earlier = _last_model(study, visit) if plan.protocol.adapt else None
+    check_earlier(plan, earlier, visit.participant.code)
+    room.run(block)
     room.operator.tell("Fitting")
     try:
-        model = fit(plan, _recorded(block, plan), visit.participant.code)
+        model = fit(plan, _recorded(block, plan), visit.participant.code, earlier)
         save_and_review(model, folder / FITTED, plan, room.station, room.operator)
     except (BadInput, RejectedError) as error:
         with atomically(folder / REJECTED) as file:

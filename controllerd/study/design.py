@@ -47,7 +47,7 @@ class Design(Settings):
     profile: File
     protocol: File | None = None
     calibration: File = "calibration"
-    recalibration: File = Field("calibration", description="For someone who has a model")
+    recalibration: File = Field("recalibration", description="For someone who has a model")
     rest_s: RestSeconds = Field(0.0, description="Between two conditions")
     seed: int = Field(0, ge=0, description="For the random orders within a condition")
     conditions: dict[Key, Condition] = Field(min_length=1, max_length=MAX_CONDITIONS)

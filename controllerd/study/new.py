@@ -28,7 +28,7 @@ name = ""
 profile = ""
 protocol = ""
 calibration = "calibration"
-recalibration = "calibration"  # on a return
+recalibration = "recalibration"  # on a return
 rest_s = 0  # between two conditions
 
 # Each participant has the conditions in their row of a balanced Latin square.

@@ -1,4 +1,5 @@
 // Modes, the live law's settings, recording and protocols.
+import { fitRows } from "./fit.js";
 import { $, element, latest, on, setText } from "./link.js";
 import { post, stop } from "./requests.js";
 
@@ -56,13 +57,6 @@ on("protocols", (offered) => {
 });
 
 on("unsuited", (reasons) => setText("unsuited", reasons.map((why) => `Not offered: ${why}.`).join(" ")));
-
-function fitRows({ kind, cross_validation: scores, findings }) {
-  const scored = Object.entries(scores.torques ?? {}).map(([joint, { nrmse, r }]) =>
-    element("li", {}, `${joint}: error ${(100 * nrmse).toFixed(1)} % of range, r ${r.toFixed(2)}`));
-  const warnings = findings.map((f) => element("li", { className: f.unsafe ? "alarm" : "warning" }, f.detail));
-  return [element("li", {}, `A ${kind} model${scores.method ? `, scored ${scores.method}` : ""}`), ...scored, ...warnings];
-}
 
 function showProtocol({ running, progress = {}, news = "", fit, geometry, failed }) {
   const { trial, trials, phase, mode, prompt = "", waiting, scale = [], ends = [] } = progress;

@@ -20,6 +20,7 @@ function described({ event, time, ...rest }) {
     emg: `EMG: ${problem ?? "good again"}`,
     recording: problem ?? (path ? "recording" : "recording ended"),
     oscillation: problem,
+    fatigue: problem,
     let_go: `let go: ${problem}`,
     lease: `lease: ${problem}`,
     trial: `trial ${details?.trial} ${details?.status}`,

@@ -8,12 +8,11 @@ from controllerd.errors import BadInput
 from controllerd.myoprocessors import normative_arm as arm
 from controllerd.myoprocessors.base import Problem
 from controllerd.myoprocessors.hill.parameters import Axis, Geometry, Parameters, Unit
+from controllerd.myoprocessors.hill.scaling import Scale
 
 
 def built_in_arm(problem: Problem) -> Parameters:
-    """Lengths grow with height, and forces with mass over height, as a cross-section does."""
-    size = problem.height_m / arm.HEIGHT_M
-    strength = problem.mass_kg / arm.MASS_KG / size
+    scale = Scale(problem.height_m / arm.HEIGHT_M, problem.mass_kg / arm.MASS_KG)
     measured, moments = (arm.joints(problem, list(c)) for c in (problem.angles, problem.torques))
     if absent := set(moments) - set(measured):
         raise BadInput(f"a Hill model needs the {absent.pop()}'s angle; add it to --angle")
@@ -21,19 +20,22 @@ def built_in_arm(problem: Problem) -> Parameters:
         Unit(
             name=name,
             channels=channels,
-            force_n=strength * muscle.force_n,
-            fibre_m=size * muscle.fibre_m,
-            slack_m=size * muscle.slack_m,
+            force_n=muscle.force_n,
+            fibre_m=muscle.fibre_m,
+            slack_m=muscle.slack_m,
             pennation_deg=muscle.pennation_deg,
-            geometry=_geometry(muscle, measured, size),
+            geometry=_geometry(muscle, measured),
         )
         for name, channels in arm.drivers(problem).items()
         for muscle in [arm.MUSCLES[name]]
     ]
-    return Parameters(moments_about=[measured.index(joint) for joint in moments], units=units)
+    return Parameters(
+        moments_about=[measured.index(joint) for joint in moments],
+        units=list(map(scale.unit, units)),
+    )
 
 
-def _geometry(muscle: arm.ArmMuscle, joints: list[str], size: float) -> Geometry:
+def _geometry(muscle: arm.ArmMuscle, joints: list[str]) -> Geometry:
     """A joint that is not measured is taken to be at the neutral pose."""
     lengths = [muscle.slope(joint).integ(lbnd=arm.NEUTRAL[joint]).coef for joint in joints]
     table = np.zeros([len(powers) for powers in lengths])
@@ -51,4 +53,4 @@ def _geometry(muscle: arm.ArmMuscle, joints: list[str], size: float) -> Geometry
         )
         for n, joint in enumerate(joints)
     ]
-    return Geometry(kind="polynomial", axes=axes, coefficients=(size * table).ravel().tolist())
+    return Geometry(kind="polynomial", axes=axes, coefficients=table.ravel().tolist())

@@ -17,6 +17,7 @@ from controllerd.myoprocessors.hill.contraction import contract, delay_lines, un
 from controllerd.myoprocessors.hill.curves import tabulate
 from controllerd.myoprocessors.hill.imported import matched_osim
 from controllerd.myoprocessors.hill.parameters import MAX_DELAY_S, Dynamics, Parameters
+from controllerd.myoprocessors.hill.scaling import OSIM_HEIGHT_M, OSIM_MASS_KG, UNSCALED, Scale
 from controllerd.settings import Settings
 
 NUDGE = 1e-3
@@ -26,6 +27,9 @@ GROUP_STEPS, MUSCLE_STEPS = 8, 14
 
 class Options(Settings):
     osim: str | None = None
+    scale: bool = Field(False, description="Scale the OpenSim model to the person's size")
+    osim_height_m: float = Field(OSIM_HEIGHT_M, ge=0.8, le=2.3, description="Of its own person")
+    osim_mass_kg: float = Field(OSIM_MASS_KG, ge=10, le=250)
     tendon: Literal["rigid", "elastic"] = "elastic"
     dynamics: Dynamics = "recursive"
     bounds: Literal["wide", "durandau"] = "wide"
@@ -72,8 +76,14 @@ def mixing(parameters: Parameters, channels: int) -> Array:
 def fit(problem: Problem) -> Parameters:
     options: Options = problem.options
     anatomy = matched_osim(Path(options.osim), problem) if options.osim else built_in_arm(problem)
+    scale = UNSCALED
+    if options.osim and options.scale:
+        scale = Scale(
+            problem.height_m / options.osim_height_m, problem.mass_kg / options.osim_mass_kg
+        )
     units = [
-        unit.model_copy(update={"elastic": options.tendon == "elastic"}) for unit in anatomy.units
+        scale.unit(unit).model_copy(update={"elastic": options.tendon == "elastic"})
+        for unit in anatomy.units
     ]
     anatomy = anatomy.model_copy(update={"units": units, "dynamics": options.dynamics})
     with ThreadPoolExecutor(os.cpu_count()) as pool:

@@ -9,11 +9,14 @@ from controllerd.myoprocessors import anatomy
 from controllerd.myoprocessors.base import Problem
 from controllerd.myoprocessors.hill.osim import open_osim
 from controllerd.myoprocessors.hill.parameters import Parameters
+from controllerd.myoprocessors.hill.scaling import UNSCALED, Scale
 from controllerd.myoprocessors.model import Model, Muscle, Source
 from controllerd.settings import validated
 
 
-def import_osim(path: Path, coordinates: Sequence[str], muscles: Sequence[str] | None) -> Model:
+def import_osim(
+    path: Path, coordinates: Sequence[str], muscles: Sequence[str] | None, scale: Scale = UNSCALED
+) -> Model:
     """Uncalibrated, with linear activation. `muscles` may hold globs; by default, all that act."""
     source = open_osim(path)
     chosen = [
@@ -25,7 +28,9 @@ def import_osim(path: Path, coordinates: Sequence[str], muscles: Sequence[str] |
     parameters = Parameters(
         dynamics="opensim",
         moments_about=list(range(len(coordinates))),
-        units=[unit.model_copy(update={"channels": [n]}) for n, unit in enumerate(units)],
+        units=[
+            scale.unit(unit).model_copy(update={"channels": [n]}) for n, unit in enumerate(units)
+        ],
     )
     model = {
         "kind": "hill",

@@ -21,8 +21,8 @@ from controllerd.myoprocessors.hill.parameters import (
     Axis,
     Geometry,
     Unit,
-    packed,
 )
+from controllerd.myoprocessors.linear import packed
 
 MAX_MB = 50
 INTERVALS = {1: 96, 2: 56, 3: 16, 4: 9}

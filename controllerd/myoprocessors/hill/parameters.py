@@ -76,10 +76,6 @@ class Geometry(Settings):
         return np.array(self.coefficients)
 
 
-def packed(values: Array) -> str:
-    return base64.b64encode(values.astype("<f4").tobytes()).decode()
-
-
 class Unit(Settings):
     """A muscle and its tendon."""
 

@@ -39,8 +39,11 @@ class Mvc(Phase):
     pushes: Count = 2
     push_s: Seconds = 3.0
     rest_s: Seconds = 3.0
+    only_for_levels: bool = Field(False, description="Skip it on a rig that fits a torque")
 
     def trials(self, site: Site, rng: np.random.Generator) -> Iterator[Trial]:
+        if self.only_for_levels and site.profile.calibration.myoprocessor != LEVELS:
+            return
         joints: list[str] = [j for j in ("shoulder", "elbow") if j in site.joints] or ["elbow"]
         joints = site.joints if site.chain else joints
         for joint, axis in zip(joints, np.eye(len(joints)), strict=True):
