@@ -19,7 +19,7 @@ BENCHMARKS = [
     "assistance",
     "memory",
 ]
-BENCHMARKS += ["rigs", "ticks", "chain", "recording", "dashboard", "start"]
+BENCHMARKS += ["rigs", "ticks", "chain", "recording", "files", "dashboard", "start"]
 BENCHMARKS += ["emulated", "can_rigs"]
 ON_REQUEST = ["campaign", "commission", "mutants", "endurance", "pictures", "urdf", "sample"]
 ON_REQUEST += ["templates"]

@@ -1,12 +1,10 @@
-"""What recording costs the loop, and how fast recordings and text files are read."""
+"""What recording costs the loop, and how fast a recording replays."""
 
 import itertools
 import json
-import os
 import subprocess
 import tempfile
 import time
-import timeit
 from contextlib import nullcontext
 from pathlib import Path
 from statistics import median
@@ -16,11 +14,8 @@ import pylsl
 
 from benchmarks.harness import CONTROLLERD, daemon, report, sixteen_channels
 from controllerd.config.profile_file import load_profile
-from controllerd.files import xdf_chunks as xdf
-from controllerd.files.trial import Trial
 from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.protocols.simulated_rig import SimulatedRig
-from controllerd.recording.session import load_session
 from controllerd.remote import Daemon
 
 ROUNDS, SECONDS, PIECE_S = 20, 2, 60
@@ -52,39 +47,8 @@ def cost(folder: Path) -> None:
     report(measure, result, "no more", missed[True] <= missed[False])
 
 
-def timed(*arguments: object) -> tuple[float, float]:
-    """A whole command's seconds, and its peak memory in MB."""
-    began = time.monotonic()
-    process = subprocess.Popen([CONTROLLERD, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, arguments
-    return time.monotonic() - began, usage.ru_maxrss * 1024 / 1e6
-
-
-def repeated(piece: Path, path: Path, times: int) -> Path:
-    """A long recording: the piece's samples over and over, on a clock that goes on."""
-    session = load_session(piece)
-    with path.open("wb") as file:
-        file.write(xdf.file_header())
-        layouts = {name: session.header.layouts[name] for name in session.streams}
-        for name, layout in layouts.items():
-            file.write(
-                xdf.stream_header(
-                    layout.number, name, "", layout.channels, layout.rate_hz, session.header.about
-                )
-            )
-        for n in range(times):
-            for name, trace in session.streams.items():
-                rows = np.column_stack([trace.values, trace.time + n * PIECE_S])
-                rows[:, 0] += n * len(rows) * ("tick" in trace)
-                file.writelines(
-                    xdf.samples(layouts[name].number, part)
-                    for part in np.array_split(rows, 10 * PIECE_S)
-                )
-    return path
-
-
-def reading(folder: Path) -> None:
+def recorded_piece(folder: Path) -> Path:
+    """`PIECE_S` of assistance, with 16 channels of EMG."""
     change, model = sixteen_channels()
     rig = SimulatedRig(
         load_profile("exoskeleton", {"emg.muscles": json.loads(change.partition("=")[2])}), model
@@ -93,50 +57,23 @@ def reading(folder: Path) -> None:
     rig.select("assist")
     rig.run(PIECE_S)
     rig.send("record", action="stop")
-    speed = PIECE_S / timed("replay", piece)[0]
+    return piece
+
+
+def replay(folder: Path) -> None:
+    piece = recorded_piece(folder)
+    began = time.monotonic()
+    subprocess.run([CONTROLLERD, "replay", piece], stdout=subprocess.DEVNULL, check=True)
+    speed = PIECE_S / (time.monotonic() - began)
     report(
         f"replay of {PIECE_S} s of 16 channels, start-up included",
         f"{speed:.1f}× real time",
         "≥ 10×",
         speed >= 10,
     )
-    (short, _), (long, memory) = (
-        timed("report", repeated(piece, folder / f"long{n}.xdf", n)) for n in (15, 60)
-    )
-    report("report of an hour", f"{memory:.0f} MB", "< 1,000 MB", memory < 1000)
-    report(
-        "its time",
-        f"{long:.0f} s: {long / short:.1f}× that of a quarter",
-        "≤ 4.4×",
-        long <= 4.4 * short,
-    )
-
-
-def text(folder: Path) -> None:
-    values = np.column_stack(
-        [np.arange(200_000) / 2000, np.random.default_rng(0).normal(size=(200_000, 16))]
-    )
-    np.savetxt(
-        path := folder / "clean.csv",
-        values,
-        "%.7g",
-        ",",
-        header=",".join(["time", *"abcdefghijklmnop"]),
-        comments="",
-    )
-    loads = (lambda: Trial(path), lambda: np.loadtxt(path, delimiter=",", skiprows=1))
-    ours, theirs = np.min(
-        [[timeit.timeit(load, number=1) for load in loads] for _ in range(7)], axis=0
-    )
-    report(
-        "a clean CSV",
-        f"{ours:.2f} s, loadtxt {theirs:.2f} s: {ours / theirs:.2f}×",
-        "≤ 1.2×",
-        ours <= 1.2 * theirs,
-    )
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        for part in (cost, text, reading):
+        for part in (cost, replay):
             part(Path(folder))

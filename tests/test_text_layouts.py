@@ -139,6 +139,17 @@ def test_a_channel_is_not_taken_for_a_clock_by_its_name(saved, name):
     assert len(trial.tables) == 1 and [c["rate_hz"] for c in channels.values()] == [100] * 3
 
 
+def test_a_count_of_epochs_is_no_clock(saved):
+    _, channels, _ = saved(table("epoch,emg", np.arange(100) // 25, EMG))
+    assert [channel["rate_hz"] for channel in channels.values()] == [None, None]
+
+
+def test_a_row_of_rates_serves_columns_that_end_at_different_rows(saved):
+    slow = [*EMG[:20], *[""] * 80]
+    _, channels, _ = saved(table("Rate (Hz),500,500,100\nS1,T1,angle", EMG, EMG, slow))
+    assert [(c["rate_hz"], c["samples"]) for c in channels.values()][1:] == [(500, 100), (100, 20)]
+
+
 @pytest.mark.parametrize("row", [0, 1, 50, 99])
 @pytest.mark.parametrize("cell", ["", "NaN", "inf", "#REF!", "ca. 3"])
 def test_one_bad_cell_in_the_time_column_costs_neither_the_rate_nor_the_row(saved, cell, row):

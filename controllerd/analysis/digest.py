@@ -1,6 +1,6 @@
-"""A recording of any length, boiled down in one pass to what a report needs."""
+"""A recording of any length, boiled down to what a report needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +10,10 @@ from controllerd.analysis.derived import with_derived
 from controllerd.analysis.reference import at, is_chain
 from controllerd.compiled import Array
 from controllerd.errors import BadInput
+from controllerd.files.span import WHOLE, Span
 from controllerd.hal import Channel
 from controllerd.hal.trace import Trace
-from controllerd.recording.format import CONTROL, EMG, EVENTS, TIMING, Event
+from controllerd.recording.format import CONTROL, EMG, TIMING, Event
 from controllerd.recording.session import Header
 
 RATE_HZ = 100
@@ -31,7 +32,12 @@ KEPT |= {
 }
 KEPT_FOR_A_CHAIN = {"arm_gravity", "arm_inertial", "jacobian"}
 TIMING_BINS_US = np.concatenate([[0], np.geomspace(0.01, 1e7, 1001)])
-BATCH = 20
+CODES = ("state", "mode")
+WINDOW_ROWS, MARGIN_ROWS = 60 * RATE_HZ, 4 * RATE_HZ
+MAX_VALUES = 24_000_000
+STRIDES = (1, 2, 4)
+"""A recording that would have more than `MAX_VALUES` is kept at a half or a quarter of the rate."""
+MAX_STRETCHES = 10_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ class Digest:
     header: Header
     events: list[Event]
     control: Trace
-    """At `RATE_HZ`, with the signals of `with_derived`."""
+    """At `RATE_HZ` unless it is very long, with the signals of `with_derived`."""
     emg: Trace | None
     """Raw, as pairs of rows: the lowest and the highest value of each short stretch."""
     ticks: int
@@ -49,88 +55,123 @@ class Digest:
     slowest_us: dict[str, float]
 
 
-class _Gatherer:
-    def __init__(self, header: Header) -> None:
-        layout = header.layouts[CONTROL]
-        kept = KEPT | KEPT_FOR_A_CHAIN if is_chain(layout.channels) else KEPT
-        self.kept = [n for n, c in enumerate(layout.channels) if c.name.partition(".")[0] in kept]
-        self.stride = max(1, round(layout.rate_hz / RATE_HZ))
-        self.waiting: dict[str, list[Trace]] = {CONTROL: [], EMG: [], TIMING: []}
-        self.rows: dict[str, list[Array]] = {CONTROL: [], EMG: []}
-        self.events: list[Event] = []
-        self.band = BandPower()
-        self.ticks, self.first_tick, self.last_tick = 0, 0.0, 0.0
-        self.timing: dict[str, Array] = {}
-        self.slowest_us: dict[str, float] = {}
-
-    def take(self, name: str, chunk: Trace) -> None:
-        if name in self.waiting:
-            self.waiting[name].append(chunk)
-            if len(self.waiting[name]) >= BATCH:
-                self.reduce(name)
-
-    def note(self, name: str, event: Event) -> None:
-        if name == EVENTS:
-            self.events.append(event)
-
-    def reduce(self, name: str) -> None:
-        if not self.waiting[name]:
-            return
-        part, self.waiting[name] = Trace.joined(self.waiting[name]), []
-        if name == CONTROL:
-            some = slice(-self.ticks % self.stride, None, self.stride)
-            self.rows[name].append(
-                np.column_stack([part.time[some], part.values[some][:, self.kept]])
-            )
-            self.first_tick = self.first_tick if self.ticks else part["tick"][0]
-            self.ticks, self.last_tick = self.ticks + len(part.time), part["tick"][-1]
-        elif name == EMG:
-            self.band.take(part)
-            rows = np.column_stack([part.time, part["emg"]])
-            starts = np.arange(0, len(rows), max(1, round(part.rate_hz / 20)))
-            extremes = [extreme.reduceat(rows, starts) for extreme in (np.fmin, np.fmax)]
-            self.rows[name].append(np.stack(extremes, axis=1).reshape(-1, rows.shape[1]))
-        else:
-            for key in part.names:
-                counts = np.histogram(1e6 * part[key], TIMING_BINS_US)[0]
-                self.timing[key] = self.timing.get(key, 0) + counts
-                self.slowest_us[key] = max(
-                    self.slowest_us.get(key, 0), 1e6 * float(part[key].max())
-                )
-
-
 def digest(path: Path) -> Digest:
     header = Header.read(path)
-    header.scan((gathered := _Gatherer(header)).take, gathered.note)
-    for name in gathered.waiting:
-        gathered.reduce(name)
-    rows = np.vstack([np.empty((0, 1 + len(gathered.kept))), *gathered.rows.pop(CONTROL)])
-    if not (len(rows) > 2 and 0.02 < rows[-1, 0] - rows[0, 0] < MAX_HOURS * 3600):
+    start_s, end_s = header.ends_s() or (0.0, 0.0)
+    if not 0.02 < end_s - start_s < MAX_HOURS * 3600:
         raise BadInput(
-            f"{path} holds {gathered.ticks} ticks; a report needs from 0.1 s to {MAX_HOURS} hours"
+            f"{path} holds {end_s - start_s:.2f} s of ticks; a report needs from 0.1 s to "
+            f"{MAX_HOURS} hours, so name another recording, or a part as in FILE@FROM:TO"
         )
-    channels = [header.layouts[CONTROL].channels[n] for n in gathered.kept]
-    control = with_derived(_evenly(channels, rows), header, gathered.events, gathered.band)
-    emg = None
-    if gathered.rows[EMG]:
-        rows, raw = np.vstack(gathered.rows[EMG]), header.layouts[EMG].channels
-        emg = Trace([c for c in raw if c.name.startswith("emg.")], 40, rows[:, 0], rows[:, 1:])
-    missed = round(gathered.last_tick - gathered.first_tick) + 1 - gathered.ticks
+    windows = _Windows(header)
+    control = windows.joined(np.arange(start_s, end_s + 1e-6, 1 / RATE_HZ))
+    timing, slowest_us = _timing(header)
     return Digest(
         header,
-        gathered.events,
+        header.events(),
         control,
-        emg,
-        gathered.ticks,
-        missed,
-        gathered.timing,
-        gathered.slowest_us,
+        _extremes(header, end_s - start_s),
+        windows.ticks,
+        round(windows.last_tick - windows.first_tick) + 1 - windows.ticks,
+        timing,
+        slowest_us,
     )
 
 
-def _evenly(channels: list[Channel], rows: Array) -> Trace:
-    time = np.arange(rows[0, 0], rows[-1, 0] + 1e-6, 1 / RATE_HZ)
+class _Windows:
+    """Works through the ticks a window at a time, with margins for the filters to settle in."""
+
+    def __init__(self, header: Header) -> None:
+        self._header = header
+        self._events = header.events(WHOLE)  # a load may have been named before the span
+        channels = header.layouts[CONTROL].channels
+        kept = KEPT | KEPT_FOR_A_CHAIN if is_chain(channels) else KEPT
+        self._kept = [n for n, c in enumerate(channels) if c.name.partition(".")[0] in kept]
+        self._channels = [channels[n] for n in self._kept]
+        self._rows = np.empty((0, 1 + len(self._kept)))
+        self._counted_until = -np.inf
+        self.ticks = 0
+        self.first_tick = 0.0
+        self.last_tick = 0.0
+
+    def joined(self, time: Array) -> Trace:
+        first = self._window(time, 0)
+        stride = next(
+            (n for n in STRIDES if len(time) * len(first.channels) <= n * MAX_VALUES), STRIDES[-1]
+        )
+        values = np.empty((len(time[::stride]), len(first.channels)))
+        for start in range(0, len(time), WINDOW_ROWS):
+            thinned = _thinned(self._window(time, start) if start else first, stride)
+            values[start // stride :][: len(thinned)] = thinned
+        return Trace(first.channels, RATE_HZ / stride, time[::stride], values)
+
+    def _window(self, time: Array, start: int) -> Trace:
+        before = min(start, MARGIN_ROWS)
+        own = time[start - before : start + WINDOW_ROWS + MARGIN_ROWS]
+        span = Span(own[0] - 0.1, own[-1] + 0.1)
+        band = BandPower()
+        for piece in self._header.pieces(EMG, span):
+            band.take(piece)
+        self._read_ticks(span)
+        whole = with_derived(
+            _evenly(self._channels, self._rows, own), self._header, self._events, band
+        )
+        rows = slice(before, before + WINDOW_ROWS)
+        return replace(whole, time=whole.time[rows], values=whole.values[rows])
+
+    def _read_ticks(self, span: Span) -> None:
+        """A window that lies within a stall has the last tick before it."""
+        parts = []
+        for piece in self._header.pieces(CONTROL, span):
+            parts.append(np.column_stack([piece.time, piece.values[:, self._kept]]))
+            is_new = piece.time > self._counted_until
+            if len(ticks := piece["tick"][is_new]):
+                self.first_tick = self.first_tick if self.ticks else ticks[0]
+                self.last_tick = ticks[-1]
+                self.ticks += len(ticks)
+        self._rows = np.vstack(parts or [self._rows[-1:]])
+        self._counted_until = self._rows[-1, 0]
+
+
+def _evenly(channels: list[Channel], rows: Array, time: Array) -> Trace:
     values = np.nan_to_num(at(time, rows[:, 0], rows[:, 1:]), copy=False, posinf=0, neginf=0)
-    codes = [n for n, channel in enumerate(channels) if channel.name in ("state", "mode")]
-    values[:, codes] = rows[:, 1:][:, codes][np.searchsorted(rows[:, 0], time + 1e-6) - 1]
+    codes = [n for n, channel in enumerate(channels) if channel.name in CODES]
+    latest = (np.searchsorted(rows[:, 0], time + 1e-6) - 1).clip(0)
+    values[:, codes] = rows[latest, 1:][:, codes]
     return Trace(channels, RATE_HZ, time, values)
+
+
+def _thinned(control: Trace, stride: int) -> Array:
+    """Means keep every integral as it was."""
+    starts = np.arange(0, len(control.time), stride)
+    counts = np.diff(starts, append=len(control.time))
+    values = np.add.reduceat(control.values, starts) / counts[:, None]
+    codes = [n for n, name in enumerate(control.names) if name in CODES]
+    values[:, codes] = control.values[starts][:, codes]
+    return values
+
+
+def _extremes(header: Header, duration_s: float) -> Trace | None:
+    stretch_s = max(0.05, duration_s / MAX_STRETCHES)
+    parts = []
+    for piece in header.pieces(EMG):
+        rows = np.column_stack([piece.time, piece["emg"]])
+        starts = np.arange(0, len(rows), max(1, round(piece.rate_hz * stretch_s)))
+        extremes = [extreme.reduceat(rows, starts) for extreme in (np.fmin, np.fmax)]
+        parts.append(np.stack(extremes, axis=1).reshape(-1, rows.shape[1]))
+    if not parts:
+        return None
+    rows = np.vstack(parts)
+    channels = [c for c in header.layouts[EMG].channels if c.name.startswith("emg.")]
+    return Trace(channels, 2 / stretch_s, rows[:, 0], rows[:, 1:])
+
+
+def _timing(header: Header) -> tuple[dict[str, Array], dict[str, float]]:
+    counts: dict[str, Array] = {}
+    slowest_us: dict[str, float] = {}
+    for piece in header.pieces(TIMING):
+        for key in piece.names:
+            micros = 1e6 * piece[key]
+            counts[key] = counts.get(key, 0) + np.histogram(micros, TIMING_BINS_US)[0]
+            slowest_us[key] = max(slowest_us.get(key, 0), float(micros.max()))
+    return counts, slowest_us

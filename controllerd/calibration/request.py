@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from controllerd.calibration.adapt import check_adaptable
 from controllerd.calibration.auto import AUTO, best_model
 from controllerd.calibration.defaults import suited
 from controllerd.calibration.electrodes import Electrodes
+from controllerd.calibration.excerpts import recordings_to_fit
 from controllerd.calibration.fit import Calibration
 from controllerd.calibration.recording import (
     Recording,
@@ -115,9 +117,12 @@ class Request:
             }
             reference = validated(Reference, described)
             torques = reference.torques
-        recordings = [
-            read_recording(t, unit, muscles + ecg, angles, reference or torques) for t in opened
-        ]
+        recordings = recordings_to_fit(
+            opened,
+            unit,
+            muscles,
+            lambda trial: read_recording(trial, unit, muscles + ecg, angles, reference or torques),
+        )
         rest, mvc = self._rest_and_mvc(unit, muscles + ecg)
         if chain:
             chain = suited(chain, [*recordings, *filter(None, [rest, mvc])], self.changes)
@@ -153,7 +158,8 @@ class Request:
             arm = validated(Arm, reference.arm.model_dump() | dict(self.body), "--arm")
             reference = reference.model_copy(update={"arm": arm})
             earlier = earlier.model_copy(update={"reference": reference})
-        recordings = [recording_for(earlier, trial, with_torque=True) for trial in opened]
+        read = partial(recording_for, earlier, with_torque=True)
+        recordings = recordings_to_fit(opened, earlier.emg_unit, earlier.electrodes, read)
         rest, mvc = self._rest_and_mvc(earlier.emg_unit, earlier.electrodes)
         return Calibration.of_a_return(earlier, rest, mvc), recordings
 

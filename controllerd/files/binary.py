@@ -86,6 +86,8 @@ def read_edf(path: Path, skipped: list[str]) -> list[Table]:
 def read_acq(path: Path, skipped: list[str]) -> list[Table]:
     bioread = library("bioread", "biopac", f"{path} is an AcqKnowledge file, which")
     logging.getLogger("bioread").disabled = True  # it would print tracebacks
+    # It means to pass over a journal that it does not know, but its message lacks this constant.
+    bioread.headers.JournalHeader.EXPECTED_TAG_VALUE_HEX = ""
     with path.open("rb") as file:
         recording = bioread.read(file)
     signals = [

@@ -10,10 +10,17 @@ from controllerd.compiled import Array
 from controllerd.errors import Failure
 
 PIECE_VALUES = 2**19
-IN_MEMORY_BYTES = 2**26
+IN_MEMORY_BYTES = 100_000_000
 
 Fetch = Callable[[Sequence[int], slice], Array]
 """Gives these columns, for rows that lie within one piece."""
+
+
+def some(values: np.ndarray, columns: Sequence[int]) -> np.ndarray:
+    """Those columns; with no copy, if they are side by side."""
+    if columns and list(columns) == list(range(columns[0], columns[-1] + 1)):
+        return values[:, columns[0] : columns[-1] + 1]
+    return values[:, columns]
 
 
 class Block:
@@ -30,7 +37,9 @@ class Block:
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Block":
-        return cls.sliced(len(values), values.shape[1], lambda columns, rows: values[rows, columns])
+        return cls.sliced(
+            len(values), values.shape[1], lambda columns, rows: some(values[rows], columns)
+        )
 
     @classmethod
     def of_pieces(
@@ -124,7 +133,7 @@ class Spool:
     def _load(self, n: int, columns: Sequence[int]) -> Array:
         piece = self._pieces[n]
         if not isinstance(piece, int):
-            return piece[:, columns]
+            return some(piece, columns)
         values = np.empty((len(columns), self._counts[n]))
         for out, column in zip(values, columns, strict=True):
             self._file.seek(piece + column * out.nbytes)

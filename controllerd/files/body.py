@@ -1,54 +1,47 @@
 """The rows of numbers under a heading, read a piece at a time."""
 
 import math
-import re
 import warnings
-from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from controllerd.compiled import Array
-from controllerd.errors import BadInput
+from controllerd.files import block
 from controllerd.files.block import Block, Spool
-from controllerd.files.heading import REMARKS, Heading
-from controllerd.files.layout import is_comment
-from controllerd.files.names import is_clock
+from controllerd.files.heading import Heading
 from controllerd.files.numbers import (
     Decimals,
     as_number,
     as_seconds,
-    cells_of,
     first_unread,
     is_number,
     is_text,
     numbers_in,
-    split,
 )
+from controllerd.files.rows import Rows
 from controllerd.files.text import Lines
 from controllerd.files.vendor import Vendor
-
-MAX_BROKEN_SHARE = 0.01
-_BEGINS_WITH_A_NUMBER = re.compile(r'[\s,;|"]*[-+−]?[.,]?\d')
 
 
 class Body:
     def __init__(self, heading: Heading, vendor: Vendor) -> None:
         self._heading = heading
-        self._vendor = vendor
         self._delimiter = heading.delimiter
         self._width = len(heading.columns)
-        self._fewest = self._fewest_cells()
         self._times = {column.index for column in heading.columns if self._is_time(column.index)}
-        self._has_labels = 2 * sum(is_text(row[0]) for row in heading.sample) > len(heading.sample)
+        labels = sum(is_text(row[0]) for row in heading.sample)
+        has_labels = 2 * labels > len(heading.sample) and 0 not in self._times
+        self.rows = Rows(heading, vendor, has_labels)
         self._decimals = Decimals()
         self._spool = Spool()
-        self._ended = False
-        self.left_out: dict[str, list[int]] = {}
-        """For each reason, its lines."""
 
     def read(self, lines: Lines) -> Block:
         """Up to the end of the text, or to the heading of another table."""
-        while not (lines.ended or self._ended):
+        if (whole := self._whole_file(lines)) is not None:
+            lines.skip_the_rest()
+            return Block.of(whole)
+        while not (lines.ended or self.rows.ended):
             first = lines.number
             piece = lines.take()
             values = self._at_once(piece)
@@ -64,21 +57,30 @@ class Body:
             )
         return self._spool.block()
 
-    def _fewest_cells(self) -> int:
-        """A row may leave out the empty cells at its end, if its format or its fellows do."""
-        if self._delimiter != " " and self._vendor.ragged:
-            return 1
-        fewest = self._width
-        while fewest > 1 and REMARKS.fullmatch(self._heading.columns[fewest - 1].name):
-            fewest -= 1
-        lengths = [len(cells) for cells in self._heading.sample]
-        if self._delimiter != " " and len(lengths) > 10 and max(lengths) >= fewest:
-            return min(fewest, self._heading.usual_cells)
-        return fewest
-
     def _is_time(self, index: int) -> bool:
         cells = [row[index] for row in self._heading.sample[:20] if len(row) > index]
         return 2 * sum(not math.isnan(as_seconds(cell)) for cell in cells) > len(cells)
+
+    def _whole_file(self, lines: Lines) -> Array | None:
+        """NumPy reads a clean file faster than it reads that file's lines."""
+        sample = lines.peek(50)
+        if lines.path is None or self._loaded(sample) is None:
+            return None
+        rows = lines.path.stat().st_size * len(sample) / len("\n".join(sample))
+        if 8 * self._width * rows > block.IN_MEMORY_BYTES:
+            return None
+        return self._loaded(lines.path, lines.number - 1)
+
+    def _loaded(self, text: Path | list[str], skipped: int = 0) -> Array | None:
+        between = None if self._delimiter == " " else self._delimiter
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                values = np.loadtxt(
+                    text, float, None, between, skiprows=skipped, ndmin=2, encoding="latin-1"
+                )
+        except (ValueError, OSError, EOFError):
+            return None
+        return values if len(values) and values.shape[1] == self._width else None
 
     def _at_once(self, piece: list[str]) -> Array | None:
         """If every cell is a plain number."""
@@ -89,16 +91,10 @@ class Body:
             piece = text.replace(",", ".").split("\n")
         if piece[0].rstrip(" ").endswith(self._delimiter):
             piece = [line.rstrip(f" {self._delimiter}") for line in piece]
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                between = None if self._delimiter == " " else self._delimiter
-                values = np.loadtxt(piece, float, None, between, ndmin=2)
-        except ValueError:
-            return None
-        return values if values.shape[1] == self._width else None
+        return self._loaded(piece)
 
     def _carefully(self, piece: list[str], first: int, lines: Lines) -> Array:
-        rows = self._rows(piece, first, lines)
+        rows = self.rows.take(piece, first, lines)
         numbers = list(rows)
         values = np.empty((len(rows), self._width))
         columns = [list(map(str.strip, cells)) for cells in zip(*rows.values(), strict=True)]
@@ -116,92 +112,3 @@ class Body:
                 why = "but a column needs one decimal mark" if is_number(cell) else "not a number"
                 column.problem = f"line {numbers[row]} has {cell!r}, {why}"
         return values
-
-    def _rows(self, piece: list[str], first: int, lines: Lines) -> dict[int, list[str]]:
-        """By their lines, each with a cell for each column."""
-        rows: dict[int, list[str]] = {}
-        padding = f' \t"{self._delimiter}'
-        end = self._end_of_data(piece) if lines.ended else len(piece)
-        broken: list[tuple[int, int]] = []
-        for n, line in enumerate(piece):
-            if not line.strip(padding):
-                continue
-            if n >= end or not _BEGINS_WITH_A_NUMBER.match(line):
-                if self._begins_another_table(line):
-                    self._hand_back(piece, first, n, max(rows, default=first - 1), lines)
-                    break
-                if reason := self._why_no_data(line, n >= end):
-                    self.left_out.setdefault(reason, []).append(first + n)
-                    continue
-            cells = cells_of(line, self._delimiter)
-            if len(cells) != self._width:
-                is_last = rows and lines.ended and n == end - 1
-                if is_last and len(cells) < self._width and self._is_cut(cells, piece, n):
-                    self.left_out.setdefault("cut", []).append(first + n)
-                    continue
-                if self._is_broken(cells, piece, n, first):
-                    broken.append((first + n, len(split(line, self._delimiter))))
-                    cells = []
-                cells = (cells + [""] * self._width)[: self._width]
-            rows[first + n] = cells
-        if len(broken) > MAX_BROKEN_SHARE * len(rows):
-            raise BadInput(
-                f"{self._heading.path}, line {broken[0][0]}: {broken[0][1]} values under "
-                f"{self._width} column names; mend that line, or export the file again"
-            )
-        self.left_out.setdefault("broken", []).extend(line for line, _ in broken)
-        return rows
-
-    def _end_of_data(self, piece: Sequence[str]) -> int:
-        """Totals and closing notes begin with a word."""
-        for n in range(len(piece), 0, -1):
-            cells = split(piece[n - 1], self._delimiter)
-            is_word = cells and is_text(cells[0]) and re.fullmatch(r"[^\W\d]\D*", cells[0])
-            if cells and (self._has_labels or not is_word):
-                return n
-        return 0
-
-    def _begins_another_table(self, line: str) -> bool:
-        if self._vendor.section:
-            return re.match(self._vendor.section, line, re.I) is not None
-        cells = split(line, self._delimiter)
-        if self._vendor.name or len(cells) < 2 or any(map(is_number, cells)):
-            return False
-        own = self._heading.names_row
-        has_clock = is_clock(re.sub(r"\s*[(\[].*", "", cells[0]))
-        return has_clock and own is not None and cells != own.cells
-
-    def _hand_back(self, piece: list[str], first: int, n: int, last_row: int, lines: Lines) -> None:
-        """With the notes just above it, which belong to it."""
-        start = n if self._vendor.section else last_row + 1 - first
-        for numbers in self.left_out.values():
-            numbers[:] = [number for number in numbers if number < first + start]
-        lines.put_back(piece[start:])
-        self._ended = True
-
-    def _why_no_data(self, line: str, is_after_data: bool) -> str | None:
-        if is_comment(line) or self._vendor.is_between(line):
-            return "comment"
-        cells = split(line, self._delimiter)
-        has_values = any(cell and not is_text(cell) for cell in cells)
-        is_short = len(cells) < self._fewest and is_text(cells[0]) and not self._has_labels
-        if is_after_data or is_short or (self._width > 1 and not has_values):
-            return "text"
-        return None
-
-    def _is_cut(self, cells: Sequence[str], piece: Sequence[str], n: int) -> bool:
-        has_no_line_end = n == len(piece) - 1
-        is_shorter = len(cells) < len(cells_of(piece[n - 1], self._delimiter))
-        return len(cells) < self._fewest or (has_no_line_end and is_shorter and self._fewest == 1)
-
-    def _is_broken(self, cells: list[str], piece: list[str], n: int, first: int) -> bool:
-        if beyond := [cell.strip() for cell in cells[self._width :] if cell.strip()]:
-            is_remark = beyond[0].startswith("#") or all(map(is_text, beyond))
-            if not (self._vendor.strays or is_remark):
-                return True
-            self.left_out.setdefault("beyond", []).append(first + n)
-        if len(cells) < self._fewest and self._delimiter != " " and len(self._spool) + n > 2:
-            rest = (piece[later].count(self._delimiter) for later in range(n, len(piece)))
-            if len(piece) - n > 3 and all(count < len(cells) for count in rest):
-                self._fewest = len(cells)  # the columns at the right have ended
-        return len(cells) < self._fewest

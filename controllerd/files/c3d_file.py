@@ -4,6 +4,11 @@ The c3d library is pure Python and installs anywhere, but refuses a file whose h
 parameters disagree in any way. Those go to ezc3d, if it is there.
 """
 
+import math
+import pickle
+import struct
+import subprocess
+import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +21,22 @@ from controllerd.files.block import Block
 from controllerd.files.column import columns_of
 from controllerd.files.libraries import library
 from controllerd.files.table import Table, warn_if_short
+from controllerd.files.text import read_bytes
+
+PATIENCE_S = 20
+_EZC3D = """
+import pickle, sys, ezc3d
+file = ezc3d.c3d(sys.argv[1])
+analogs, points = file["header"]["analogs"], file["header"]["points"]
+parameters = {
+    (group, name): list(parameter.get("value", []))
+    for group in ("ANALOG", "POINT")
+    for name, parameter in file["parameters"][group].items()
+}
+values = file["data"]["analogs"][0].T, file["data"]["points"][:3].T
+clock = analogs["frame_rate"], points["frame_rate"], points["first_frame"]
+pickle.dump((*values, *clock, parameters), sys.stdout.buffer)
+"""
 
 
 class Content(NamedTuple):
@@ -95,19 +116,16 @@ def _by_c3d(path: Path) -> Content:
 
 
 def _by_ezc3d(path: Path) -> Content:
-    ezc3d = library("ezc3d", "c3d", f"{path} strays from the C3D standard; to read it anyway")
-    file = ezc3d.c3d(str(path))
-    header, data = file["header"], file["data"]
+    """In another process: on a damaged file, it can crash or never return."""
+    library("ezc3d", "c3d", f"{path} strays from the C3D standard; to read it anyway")
+    command = [sys.executable, "-P", "-c", _EZC3D, str(path)]
+    patience_s = PATIENCE_S + path.stat().st_size / 1e6
+    done = subprocess.run(command, capture_output=True, check=True, timeout=patience_s)
+    analog, points, analog_hz, point_hz, first_frame, parameters = pickle.loads(done.stdout)
+    first, last = struct.unpack("<6xHH", read_bytes(path, math.inf, 10))
+    warn_if_short(path, len(points), last - first + 1)
 
     def texts(group: str, name: str) -> list[str]:
-        found = file["parameters"].get(group, {}).get(name, {}).get("value", [])
-        return [text for text in found if isinstance(text, str)]
+        return [text for text in parameters.get((group, name), []) if isinstance(text, str)]
 
-    return Content(
-        data["analogs"][0].T,
-        data["points"][:3].T,
-        header["analogs"]["frame_rate"],
-        header["points"]["frame_rate"],
-        header["points"]["first_frame"],
-        texts,
-    )
+    return Content(analog, points, analog_hz, point_hz, first_frame, texts)

@@ -51,7 +51,7 @@ def find_clocks(columns: Sequence[Column], block: Block) -> list[Column]:
         if may_be_clock(column.name) or column.unit.casefold() in SECONDS_IN
     ]
     stamps = {column: stamps_of(column, block) for column in suspects}
-    rising = [column for column in suspects if rises(stamps[column])]
+    rising = [column for column in suspects if _ticks(column, stamps[column])]
     # `T` may as well be a torque or a temperature.
     named = [c for c in suspects if is_clock(c.name) and (c in rising or len(c.name) > 1)]
     several = _serving(named, columns)
@@ -69,6 +69,18 @@ def find_clocks(columns: Sequence[Column], block: Block) -> list[Column]:
     return sorted(candidates, key=lambda column: round(unevenness(stamps[column]), 2))[:1]
 
 
+def _ticks(column: Column, stamps: Array) -> bool:
+    """A count of epochs rises too, but in few of its rows. So may a clock that shows seconds."""
+    is_surely_time = is_clock(column.name) or (seconds_per_unit(column) and len(column.name) > 3)
+    is_surely_time = is_surely_time or column.unit.casefold() in SECONDS_IN
+    return rises(stamps) and (unevenness(stamps) < 1.5 or is_surely_time or _unix_unit(stamps) > 0)
+
+
+def _unix_unit(stamps: Array) -> float:
+    """In seconds; 0 if these are no dates."""
+    return next((f for f in UNITS if UNIX_TIME_S[0] < stamps[0] * f < UNIX_TIME_S[1]), 0.0)
+
+
 def _serving(clocks: Sequence[Column], columns: Sequence[Column]) -> list[Column]:
     """`time` beside `timestamp` is one clock written twice, and one at the end serves nothing."""
     places = {column.index for column in clocks}
@@ -80,9 +92,8 @@ def is_ramp(column: Column, block: Block) -> bool:
     stamps = stamps_of(column, block)
     if len(stamps) < ENOUGH_ROWS or not rises(stamps) or stamps[-1] in (1, 100):
         return False
-    is_unix = any(UNIX_TIME_S[0] < stamps[0] * factor < UNIX_TIME_S[1] for factor in UNITS)
     step = (stamps[-1] - stamps[0]) / (len(stamps) - 1)
-    return unevenness(stamps) < 0.25 and (step < 1 / SLOWEST_HZ or is_unix)
+    return unevenness(stamps) < 0.25 and (step < 1 / SLOWEST_HZ or _unix_unit(stamps) > 0)
 
 
 def agrees(stamps_s: Array, stated: Stated) -> bool:
@@ -112,12 +123,13 @@ def scale_of(column: Column, stamps: Array, rates: Sequence[Stated]) -> Scale:
         if any(agrees(stamps * factor, stated) for stated in rates):
             return Scale(factor, f"in {unit}")
     step = float(np.median(steps[steps > 0]) * (steps > 0).mean())
-    for factor, unit in UNITS.items():
-        if UNIX_TIME_S[0] < stamps[0] * factor < UNIX_TIME_S[1] and step * factor <= 1.5:
-            return Scale(factor, f"as Unix time in {unit}")
-    if len(stamps) < ENOUGH_ROWS or step < 1 / SLOWEST_HZ:
+    if (factor := _unix_unit(stamps)) and step * factor <= 1.5:
+        return Scale(factor, f"as Unix time in {UNITS[factor]}")
+    has_other_unit = bool(column.unit) and column.unit_binds
+    if not has_other_unit and (len(stamps) < ENOUGH_ROWS or step < 1 / SLOWEST_HZ):
         return Scale(1.0, "in seconds")
-    if (steps == 1).all() or step < 0.9:
+    is_percent = stamps[0] == 0 and stamps[-1] == 100
+    if (steps == 1).all() or step < 0.9 or is_percent:
         return Scale(1.0, "taken to be in seconds", is_guess=True)
     factor = next((factor for factor in UNITS if step * factor <= 1 / SLOWEST_HZ), 1e-9)
     return Scale(factor, f"taken to be in {UNITS[factor]}", is_guess=True)

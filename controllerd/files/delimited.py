@@ -6,12 +6,14 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from controllerd.errors import BadInput, listed
 from controllerd.files.body import Body
 from controllerd.files.grouping import Grouping
 from controllerd.files.heading import Heading
 from controllerd.files.layout import first_data_line
-from controllerd.files.numbers import find_delimiter, is_number, is_text, split
+from controllerd.files.numbers import as_number, find_delimiter, is_number, is_text, split
 from controllerd.files.table import Table, warn_if_short
 from controllerd.files.text import Lines, pieces_of
 from controllerd.files.vendor import Vendor
@@ -31,7 +33,7 @@ _LEFT_OUT = {
 
 
 def read(path: Path, skipped: list[str]) -> list[Table]:
-    return read_lines(path, Lines(pieces_of(path, MAX_MB)), skipped)
+    return read_lines(path, Lines(pieces_of(path, MAX_MB), path), skipped)
 
 
 def read_lines(
@@ -112,7 +114,8 @@ def _data_start(head: Sequence[str], vendor: Vendor, delimiter: str) -> tuple[in
 
     def is_data(n: int) -> bool:
         filled = [cell for cell in split(head[n], delimiter) if cell]
-        return bool(filled) and not is_text(filled[0]) and any(map(is_number, filled))
+        is_keyed = filled and is_text(filled[0]) and re.match(r"[^\W\d]|\W.*[a-z]", filled[0])
+        return not is_keyed and any(map(is_number, filled))
 
     return next(filter(is_data, below), None), delimiter
 
@@ -123,6 +126,14 @@ def _section(
     path = heading.path
     if unused := [row.line for row in heading.rows if row.line not in heading.used]:
         skipped.append(f"{_lines(unused)}, above the table")
+    for row in heading.rows[-1:]:
+        if (
+            not vendor.name
+            and row.line in unused
+            and 2 * sum(map(_is_fraction, row.cells)) > len(row.cells) > 1
+        ):
+            message = f"{path}, line {row.line} is not taken for data; if it is, mend it"
+            warnings.warn(message, stacklevel=2)
     if not heading.columns:
         return []
     is_flat = len(heading.sample) < SAMPLE_LINES / 2 and heading.width >= 500
@@ -130,12 +141,16 @@ def _section(
         return _transposed(heading, lines, part, skipped)
     body = Body(heading, vendor)
     block = body.read(lines)
-    for reason, numbers in body.left_out.items():
+    for reason, numbers in body.rows.left_out.items():
         what, warning = _LEFT_OUT[reason]
         if numbers:
             skipped.append(what.format(_lines(numbers)))
         if numbers and warning:
             warnings.warn(f"{path} {warning.format(_lines(numbers))}", stacklevel=2)
+    first_row = block.read(range(len(heading.columns)), slice(1))
+    if len(block) > 20 and set(first_row[np.isfinite(first_row)]) == {len(block) - 1}:
+        skipped.append("the first row, which counts the rows below it")
+        block = block.cut(slice(1, None))
     warn_if_short(path, len(block), heading.promised_rows)
     channels = [column for column in heading.columns if column.index not in heading.counters]
     grouping = Grouping(path, channels, block, skipped, part)
@@ -150,6 +165,10 @@ def _transposed(heading: Heading, lines: Lines, part: str, skipped: list[str]) -
     warnings.warn(f"{heading.path} is read with a channel in each row", stacklevel=2)
     rows = ["\t".join(cells) for cells in itertools.zip_longest(*heading.sample, fillvalue="")]
     return read_lines(heading.path, Lines(iter([rows])), skipped, part, "\t")
+
+
+def _is_fraction(cell: str) -> bool:
+    return is_number(cell) and as_number(cell) % 1 > 0
 
 
 def _lines(numbers: Sequence[int]) -> str:

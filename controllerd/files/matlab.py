@@ -111,7 +111,9 @@ class _Walk:
         start = fields.values.get("start")
         series = []
         for n, values in enumerate(rows):
-            column = Column(0, n + 1, plain[n], written=plain[n])
+            column = Column(0, n + 1, plain[n])
+            if n or len(rows) == 1:  # a matrix may begin with its times, under no name
+                column.written = plain[n]
             if labels and labels[n]:
                 set_name(column, labels[n], f"its label in {name}")
                 column.written = plain[n] if column.name == labels[n] else labels[n]

@@ -19,8 +19,9 @@ _QUALISYS_FORCES = [f"{kind}_{axis}" for kind in ("Force", "Moment", "COP") for 
 def _opensim(heading: Heading) -> None:
     end = heading.row("endheader")
     header = "\n".join(row.text for row in heading.rows if end and row.line < end.line)
-    if not (names := next((row for row in heading.rows if end and row.line > end.line), None)):
-        raise BadInput(f"{heading.path} lacks its columns' names; export it again")
+    names = heading.rows[-1]
+    if names == end:
+        raise heading.unlike("OpenSim")
     cells = split(names.text, heading.delimiter if heading.delimiter in names.text else " ")
     if kind := re.search("DataType=(Vec3|Quaternion)", header):
         axes = "xyz" if kind[1] == "Vec3" else "wxyz"
@@ -30,7 +31,10 @@ def _opensim(heading: Heading) -> None:
         heading.promised_rows = promised[1]
     in_degrees = re.search(r"indegrees\s*=\s*yes", header, re.I)
     for column in heading.columns:
-        column.name = column.written or column.name
+        if column.name.casefold() == "time":
+            column.unit = "s"
+        else:
+            column.name, column.unit, column.unit_from = column.written or column.name, "", ""
         # `inDegrees` covers only rotations, and the file does not say which those are.
         if in_degrees and not re.search(r"^time$|_t[xyz]$|moment|torque|force", column.name, re.I):
             column.set_unit("deg", "inDegrees=yes")
@@ -38,9 +42,9 @@ def _opensim(heading: Heading) -> None:
 
 def _trc(heading: Heading) -> None:
     keys = heading.row("DataRate")
-    markers = heading.row("frame.*")
+    markers = heading.line(r"frame\W*[\s,;]+time")
     if not (keys and markers):
-        raise BadInput(f"{heading.path} lacks its markers' names; export it again")
+        raise heading.unlike("a .trc file")
     values = heading.rows[heading.rows.index(keys) + 1 :][0]
     header = dict(zip(map(str.casefold, keys.cells), values.cells, strict=False))
     named = [f"{marker}.{axis}" for marker in filter(None, markers.cells[2:]) for axis in "XYZ"]
@@ -170,7 +174,7 @@ VENDORS = (
         ragged=True,
     ),
     Vendor("Qualisys", r"NO_OF_(?:FRAMES|SAMPLES)[\t,;]", _qualisys),
-    Vendor("Motion Analysis", r"File_Type:\s.*Analog", _cortex_analog),
-    Vendor("Motive", r"Format Version[,;].*Frame Rate", _motive, "Frame[,;]", ragged=True),
+    Vendor("Motion Analysis", r"File_Type:.*Analog", _cortex_analog),
+    Vendor("Motive", r"Format Version[\t,;].*Frame Rate", _motive, "Frame[\t,;]", ragged=True),
     Vendor("Visual3D", r"ITEM(?:\t[XYZ0-9]){2}", _visual3d, ragged=True),
 )

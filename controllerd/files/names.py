@@ -72,7 +72,9 @@ def add_owners(columns: Sequence[Column], owners: Sequence[str]) -> None:
 
 
 def words_in(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    """`Time2` has the word time, but `T2` and `S1` are words of their own."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d]{3})\d+", " ", name)
+    return re.findall(r"[^\W_]+", spaced.casefold())
 
 
 def is_clock(name: str) -> bool:
@@ -88,7 +90,8 @@ def may_be_clock(name: str) -> bool:
 
 
 def seconds_per_unit(column: Column) -> float | None:
-    """As its unit or its name gives it."""
-    in_name = words_in(column.name)
-    spellings = [column.unit.casefold().strip("."), "".join(in_name), *reversed(in_name)]
+    """As its unit or the end of its name gives it."""
+    words = words_in(column.name)
+    after = [n + 1 for n, word in enumerate(words) if word in _CLOCK_WORDS] or [len(words) - 1]
+    spellings = [column.unit.casefold().strip("."), "".join(words), *words[after[0] :]]
     return next((SECONDS_IN[each] for each in spellings if each in SECONDS_IN), None)

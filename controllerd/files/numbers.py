@@ -26,7 +26,7 @@ _NUMBER = {".": _written_with(".", ", '’"), ",": _written_with(",", ". '’")}
 _MISSING = {"", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null", "none"}
 _MISSING |= {"1.#qnan", "-1.#qnan", "1.#qnan0", "-1.#ind", "-1.#ind00"}
 _TIME_OF_DAY = re.compile(
-    r"(?:([\d./-]{6,10})[ T]+)?(?:(\d{1,3}):)?(\d{1,2}):(\d\d(?:[.,]\d+|:\d{3})?)"
+    r"(?:([\w ,./-]{6,20}?)[ T]+)?(?:(\d{1,3}):)?(\d{1,2}):(\d\d(?:[.,]\d+|:\d{3})?)"
     r" ?([AP]M)?(?:Z| ?[-+]\d\d:?\d\d)?",
     re.I,
 )
@@ -50,7 +50,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+    return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
 
 
 def is_text(cell: str) -> bool:
@@ -82,7 +82,7 @@ def as_seconds(cell: str) -> float:
 
 def find_delimiter(lines: Sequence[str]) -> str:
     """The one that yields the most numbers, and the least text beside them."""
-    sample = [line[:2000] for line in lines if re.search(r"\d", line)][-30:]
+    sample = [line[:2000] for line in lines if re.search(r"\d", line)][-20:]
 
     def score(delimiter: str) -> float:
         rows = [split(line, delimiter) for line in sample]

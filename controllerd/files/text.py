@@ -48,7 +48,9 @@ def read_text(path: Path, max_mb: float) -> str:
 class Lines:
     """Lines that come a piece at a time. The last is empty if the text ends with a line end."""
 
-    def __init__(self, pieces: Iterator[list[str]]) -> None:
+    def __init__(self, pieces: Iterator[list[str]], path: Path | None = None) -> None:
+        """`path` is the file, if they are its lines as they stand."""
+        self.path = path
         self._pieces = pieces
         self._waiting: list[str] = []
         self._coming = next(pieces, None)
@@ -75,6 +77,10 @@ class Lines:
         del self._waiting[:count]
         self.number += len(taken)
         return taken
+
+    def skip_the_rest(self) -> None:
+        self._coming = None
+        self._waiting = []
 
     def put_back(self, lines: list[str]) -> None:
         self._waiting[:0] = lines

@@ -34,4 +34,4 @@ class Vendor:
     """A second delimiter, within cells."""
 
     def is_between(self, line: str) -> bool:
-        return bool(self.between and re.match(self.between, line))
+        return bool(self.between and re.match(self.between, line.lstrip('"')))

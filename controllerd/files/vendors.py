@@ -6,12 +6,14 @@ from controllerd.files import mocap, opensignals
 from controllerd.files.column import Stated
 from controllerd.files.heading import Heading
 from controllerd.files.names import SECONDS_IN, add_owners
-from controllerd.files.numbers import as_number
+from controllerd.files.names_row import is_rates
+from controllerd.files.numbers import as_number, is_number
 from controllerd.files.vendor import Vendor
 
 _DELSYS_LABEL = re.compile(
     r"label: (.+?) sampling frequency: (\S+) number of points: (\d+).*? unit: (\S+)", re.I
 )
+_BIOPAC_LABELS = r"(?:\w+[\s,;]+)?CH\d+\b(?:[\s,;]+CH\d+)*[\s,;]*$"
 _DELSYS_CLOCK = re.compile(r"x ?\[s\](?:[ ._]\d+)?|.* time series \(s\)", re.I)
 
 
@@ -24,11 +26,11 @@ def _name_delsys_clocks(heading: Heading) -> None:
 
 def _emgworks(heading: Heading) -> None:
     _name_delsys_clocks(heading)
-    by_name = {column.name: column for column in heading.columns}
-    by_name |= {column.written: column for column in heading.columns}
+    by_name = {column.name.casefold(): column for column in heading.columns}
+    by_name |= {column.written.casefold(): column for column in heading.columns}
     for row in heading.rows:
         label = _DELSYS_LABEL.search(row.text[:500])
-        if label and (column := by_name.get(label[1].strip())):
+        if label and (column := by_name.get(label[1].strip().casefold())):
             heading.promised_rows = heading.promised_rows or label[3]
             column.stated = Stated(as_number(label[2]), f"line {row.line}")
             column.set_unit(label[4].strip(',;"'), f"line {row.line}")
@@ -38,12 +40,12 @@ def _discover(heading: Heading) -> None:
     """Below the length come the sensors, their modes, and their channels."""
     length = heading.row(r"collection length.*")
     rows = [row for row in heading.rows if length and row.line > length.line]
-    modes = next((n for n, row in enumerate(rows) if "sensor mode" in row.text.casefold()), 0)
-    if len(rows) > modes + 1:
-        heading.name_from(rows[modes + 1], pad=False)
+    for names in [row for row in rows[1:] if not is_rates(row.cells)][-1:]:
+        heading.name_from(names, pad=False)
     _name_delsys_clocks(heading)
     for column in heading.columns:
-        if found := re.fullmatch(r"(.*?) ?\((-?[\d.,]+) ?Hz\)", column.name):  # before version 1.5
+        # Before version 1.5, a name ends in its rate.
+        if found := re.fullmatch(r"(.*?) ?\((-?[\d.,]+) ?Hz\)", column.name, re.I):
             heading.rename(column, found[1])
             column.stated = Stated(as_number(found[2]), "its name")
     if rows:
@@ -65,8 +67,8 @@ def _noraxon(heading: Heading) -> None:
 
 def _labchart(heading: Heading) -> None:
     """The columns of time and of the date are each optional."""
-    if not (titles := heading.row("ChannelTitle=")):
-        return
+    if not (titles := heading.row("Channel ?Title=")):
+        raise heading.unlike("LabChart")
     usual = min(_length_before_comment(cells) for cells in heading.sample)
     lead = ["time", "date"][: max(0, usual - len(titles.cells[1:]))]
     heading.name([*lead, *titles.cells[1:]], titles.line)
@@ -82,13 +84,13 @@ def _length_before_comment(cells: list[str]) -> int:
 
 def _biopac(heading: Heading) -> None:
     """After `2 channels` come a line with each one's name, and a line with its unit."""
-    count = next((row for row in heading.rows if re.match(r'"?\d+ channels?', row.text)), None)
-    labels = next((row for row in heading.rows if re.match(_BIOPAC_LABELS, row.text)), None)
+    count = heading.line(r"\d+ channel")
+    labels = heading.line(_BIOPAC_LABELS)
     if not (count and labels):
         return
     heading.name(labels.cells, labels.line)
     lines = {row.line: row.text.strip(' \t,;"') for row in heading.rows}
-    channels = [column for column in heading.columns if column.name.startswith("CH")]
+    channels = [column for column in heading.columns if column.name.upper().startswith("CH")]
     if heading.columns[0].name.casefold() in SECONDS_IN:
         heading.columns[0].unit = heading.columns[0].name
     if labels.line - count.line > 2 * len(channels):
@@ -96,12 +98,9 @@ def _biopac(heading: Heading) -> None:
             column.name = lines.get(line, column.name)
             column.set_unit(lines.get(line + 1, ""), f"line {line + 1}")
             heading.used |= {line, line + 1}
-    if heading.rows[-1] != labels:
-        heading.promised_rows = heading.rows[-1].cells[-1].split()[0]
+    if heading.rows[-1] != labels:  # each channel's count of samples
+        heading.promised_rows = heading.rows[-1].cells[-1].partition(" ")[0]
         heading.used.add(heading.rows[-1].line)
-
-
-_BIOPAC_LABELS = r'"?(?:\w+"?[\s,;]+"?)?CH\d+\b"?(?:[\s,;]+"?CH\d+"?)*[\s,;]*$'
 
 
 def _labview(heading: Heading) -> None:
@@ -111,7 +110,7 @@ def _labview(heading: Heading) -> None:
     if units := heading.row("Y_Unit_Label"):
         heading.set_units(units.cells[1:], units.line, 1)
     steps = heading.row("Delta_X")
-    has_times = any(cells[0] for cells in heading.sample)
+    has_times = any(is_number(cells[0]) for cells in heading.sample)
     for column in heading.columns:
         if column.name == "X_Value":
             column.name, column.unit = "time", "s"
@@ -131,7 +130,7 @@ VENDORS = (
     Vendor("Noraxon", r"type[\t,;].*frequency", _noraxon, extra_rows=1),
     Vendor(
         "LabChart",
-        r"ChannelTitle=",
+        r"(?:.*\t)?Channel ?Title=",
         _labchart,
         section=r"Interval=",
         ragged=True,

@@ -1,7 +1,6 @@
 """One stream of an XDF file: where its chunks are, and their samples on demand."""
 
 import io
-import itertools
 import struct
 import warnings
 from array import array
@@ -14,11 +13,11 @@ import pyxdf
 
 from controllerd.compiled import Array
 from controllerd.files import xdf_chunks as xdf
-from controllerd.files.block import Block
+from controllerd.files.block import Block, some
 from controllerd.files.xdf_walk import WIDTHS, Chunk, content, opened, warn_of_damage
 from controllerd.hal import Channel
 
-PIECE_BYTES = 2**22
+PIECE_BYTES = 2**21
 FORMATS = {"double64": "<f8", "float32": "<f4", "int8": "i1", "int16": "<i2", "int32": "<i4"}
 FORMATS |= {"int64": "<i8"}
 
@@ -67,13 +66,14 @@ class Stream:
             self.offsets.append((self._samples, time, offset))
 
     def blocks(self) -> tuple[Block, Block]:
-        """Its stamps as they are stored, and its numbers."""
-        pieces = np.cumsum(self._sizes, dtype=int) // PIECE_BYTES
-        self._firsts = [*np.flatnonzero(np.diff(pieces, prepend=-1)).tolist(), len(pieces)]
-        counts = [sum(self._counts[a:b]) for a, b in itertools.pairwise(self._firsts)]
+        """Its stamps as they are stored, and its numbers. Every chunk must have been added."""
+        if not self._firsts:
+            pieces = np.cumsum(self._sizes, dtype=int) // PIECE_BYTES
+            self._firsts = [*np.flatnonzero(np.diff(pieces, prepend=-1)).tolist(), len(pieces)]
+        counts = np.add.reduceat(self._counts, np.array(self._firsts[:-1], int)).tolist()
         return (
             Block.of_pieces(counts, lambda n, _: self._piece(n)[0][:, None]),
-            Block.of_pieces(counts, lambda n, columns: self._piece(n)[1][:, columns]),
+            Block.of_pieces(counts, lambda n, columns: some(self._piece(n)[1], columns)),
         )
 
     def markers(self) -> list[tuple[float, list[str]]]:

@@ -118,13 +118,14 @@ class Header:
             if start_s <= stamp <= end_s
         ]
 
-    def pieces(self, name: str) -> Iterator[Trace]:
-        """One stream alone, a few megabytes at a time."""
+    def pieces(self, name: str, span: Span = WHOLE) -> Iterator[Trace]:
+        """One stream alone, a few megabytes at a time, where that span meets its own."""
         if not (stream := self._streams.get(name)) or not stream.is_numeric:
             return
         layout = self.layouts[name]
         stamps, values = stream.blocks()
-        for rows in values.pieces(self.span.rows(stamps)):
+        both = Span(max(span.start_s, self.span.start_s), min(span.end_s, self.span.end_s))
+        for rows in values.pieces(both.rows(stamps)):
             samples = values.read(range(stream.width), rows)
             yield Trace(layout.channels, layout.rate_hz, stamps.column(0, rows), samples)
 
