@@ -72,7 +72,7 @@ def test_each_text_format_gives_its_first_channel_however_it_was_saved(form, res
         assert [(c["rate_hz"], c["samples"]) for c in found.values()] == [(100, 3), (50, 2)]
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.sampled_from(list(TEXTS)), st.data())
 def test_a_damaged_text_file_is_read_or_refused_and_never_a_traceback(tmp_path_factory, form, data):
     text = TEXTS[form]

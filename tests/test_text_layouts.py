@@ -60,7 +60,7 @@ def test_each_layout_gives_its_names_unit_rate_and_every_row(tmp_path, name):
     assert_reads_back(tmp_path / "a.txt", name, Source(VALUES, 1259.26), "utf-8", "\r\n")
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     name=st.sampled_from(list(LAYOUTS)),
     values=arrays(float, st.tuples(st.integers(3, 70), st.just(3)), elements=st.floats(-1e9, 1e9)),

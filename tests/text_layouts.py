@@ -190,6 +190,19 @@ def motive(s):
     return head + s.rows(framed, ",")
 
 
+@layout(has_unit=False, renames=axes("wrist.{}"))
+def visual3d(s):
+    rows = (s.each(cell) for cell in ("a.c3d", "wrist", "TARGET", "ORIGINAL"))
+    head = f"Rate: {s.rate_hz}\n" + "".join(f"\t{row}\n" for row in rows)
+    return f"{head}ITEM\tX\tY\tZ\n" + s.rows(lambda n, _: [str(n + 1)])
+
+
+@layout(has_unit=False, renames=axes("Force_{}"))
+def qualisys_forces(s):
+    head = f"NO_OF_SAMPLES\t{s.count}\nFREQUENCY\t{s.rate_hz}\nFORCE_PLATE_WIDTH\t600.5\n"
+    return head + s.rows(untimed, end="\t0" * 6)
+
+
 @layout(has_unit=False)
 def cortex_analog(s):
     head = "File_Type:\tAnalog R/C ASCII\tGeneration#:\t2\nTrial_Name:\ta\t#Channels:\t3\n"

@@ -20,6 +20,7 @@ class BandPower:
 
     def __init__(self) -> None:
         self._muscles: list[str] = []
+        self._state: Array = np.empty(0)
         self._sums: list[Array] = []
         """Rows of a time, the count of samples until then, and each muscle's sum."""
 

@@ -11,8 +11,19 @@ from controllerd.files.text import read_bytes
 
 WHOLE_MB, IN_PIECES_MB = 4000, 200_000
 """The limits for formats that are read into memory whole, and for the others."""
-PLAIN_SUFFIXES = (".csv", ".tsv", ".txt", ".sto", ".mot", ".trc", ".c3d", ".xdf", ".edf", ".bdf")
-PLAIN_SUFFIXES += (".mat",)
+PLAIN_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".sto",
+    ".mot",
+    ".trc",
+    ".c3d",
+    ".xdf",
+    ".edf",
+    ".bdf",
+    ".mat",
+)
 SUFFIXES = (*PLAIN_SUFFIXES, ".xlsx", ".acq", ".tdms", ".lvm", ".hea", ".anc", ".forces", ".emt")
 
 
@@ -45,7 +56,7 @@ def _binary_format(path: Path, start: bytes) -> Format | None:
         return Format("a workbook", sheets.read, sheets.MAX_MB)
     has_edf_length = start[184:192].strip().isdigit() and b"\n" not in start
     if start.startswith((b"0       ", b"\xffBIOSEMI")) and has_edf_length:
-        return Format("EDF", binary.read_edf, IN_PIECES_MB)
+        return Format("EDF", binary.read_edf, WHOLE_MB if start[0] == 0xFF else IN_PIECES_MB)
     if suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").is_file()):
         return Format("WFDB", binary.read_wfdb, IN_PIECES_MB)
     if is_binary and (suffix == ".acq" or _has_acq_version(start)):

@@ -72,8 +72,8 @@ class _Walk:
             yield from self.struct(place, label or name, value, fields)
         elif isinstance(value, Structs):
             for n, struct in enumerate(value, 1):
-                label = Fields(struct, "", None).texts(LABELS, 1)[0] or [f"{name}({n})"]
-                yield from self.struct(f"{place}({n})", label[0], struct, fields)
+                titles = Fields(struct, "", None).texts(LABELS, 1)[0] or [f"{name}({n})"]
+                yield from self.struct(f"{place}({n})", titles[0], struct, fields)
         elif isinstance(value, list):
             labels = fields.texts(LABELS, len(value))[0]
             series = []

@@ -38,7 +38,7 @@ class NamesRow:
             for row in candidates
             if any(map(may_be_clock, row.cells)) or not any(map(is_number, row.cells[1:]))
         ]
-        return (plain or candidates or [None])[-1]
+        return (plain or candidates)[-1] if candidates else None
 
     def _fits(self, row: Row) -> bool:
         longest = max(map(len, self.sample))

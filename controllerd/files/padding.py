@@ -48,7 +48,7 @@ def zero_rows_at_end(table: Table) -> int:
     indices = [column.index for column in table.columns]
     zeros = 0
     for rows in reversed(list(table.block.pieces())):
-        is_zero = ~table.block.read(indices, rows).any(axis=1)
+        is_zero = np.count_nonzero(table.block.read(indices, rows), axis=1) == 0
         if not is_zero.all():
             end = np.flatnonzero(~is_zero)[-1] + 1
             zeros += len(is_zero) - int(end)
@@ -97,7 +97,7 @@ def _has_own_clock(time: Array, mask: np.ndarray) -> bool:
 def _own_rows(whole: Table, members: list[Column]) -> Table:
     def kept(rows: slice) -> np.ndarray:
         values = whole.block.read([column.index for column in members], rows)
-        return np.isfinite(values).any(axis=1)
+        return np.isfinite(values).sum(axis=1) > 0
 
     assert whole.clock is not None
     table = Table(whole.path, members, whole.block.where(kept), whole.label)

@@ -38,7 +38,7 @@ def read(path: Path, skipped: list[str]) -> list[Table]:
 
 def _pieces(path: Path, sheet: Any) -> Iterator[list[str]]:
     """Its lines have the numbers of its rows."""
-    empty_rows = [[]] * (sheet.start or (0, 0))[0]
+    empty_rows: list[list[object]] = [[]] * (sheet.start or (0, 0))[0]
     rows = itertools.chain(empty_rows, sheet.to_python(), [[]])
     while piece := list(itertools.islice(rows, PIECE_ROWS)):
         yield [plain(path, "\t".join(map(_text, row))) for row in piece]

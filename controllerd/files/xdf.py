@@ -68,7 +68,9 @@ def scan(path: Path, take: Callable[[Info, Array, Any], None]) -> None:
         for stream, chunk in _chunks_of_streams(path, file, {}):
             if chunk.tag == SAMPLES and stream.fits(chunk):
                 data = content(file, chunk.start, chunk.size)
-                stamps, values = stream.decode(data, chunk.count, last_stamps.get(chunk.stream, 0))
+                stamps, values = stream.decode(
+                    data, chunk.samples, last_stamps.get(chunk.stream, 0)
+                )
                 if len(stamps):
                     last_stamps[chunk.stream] = stamps[-1]
                     take(stream.info, stamps, values.copy())

@@ -49,18 +49,18 @@ class Stream:
 
     def fits(self, chunk: Chunk) -> bool:
         """Each sample has a byte that says whether 8 more follow as its stamp."""
-        stamps = chunk.size - chunk.count * (1 + self._values.itemsize)
-        if self.is_numeric and not (0 <= stamps <= 8 * chunk.count and stamps % 8 == 0):
+        stamps = chunk.size - chunk.samples * (1 + self._values.itemsize)
+        if self.is_numeric and not (0 <= stamps <= 8 * chunk.samples and stamps % 8 == 0):
             warn_of_damage(self.path, chunk.start, chunk.size)
             return False
-        return 0 < chunk.count <= chunk.size
+        return 0 < chunk.samples <= chunk.size
 
     def add(self, file: BinaryIO, chunk: Chunk) -> None:
         if chunk.tag == xdf.SAMPLES and self.fits(chunk):
             self._starts.append(chunk.start)
             self._sizes.append(chunk.size)
-            self._counts.append(chunk.count)
-            self._samples += chunk.count
+            self._counts.append(chunk.samples)
+            self._samples += chunk.samples
         elif chunk.tag == xdf.CLOCK_OFFSET and chunk.size == 16:
             time, offset = struct.unpack("<dd", content(file, chunk.start, chunk.size))
             self.offsets.append((self._samples, time, offset))
@@ -134,7 +134,8 @@ class Stream:
 
     def _texts(self, data: bytes, count: int) -> tuple[Array, list[list[str]]]:
         file = io.BytesIO(data)
-        stamps, samples = [], []
+        stamps: list[float] = []
+        samples: list[list[str]] = []
         for _ in range(count):
             stamp = file.read(8).ljust(8) if file.read(1) != b"\0" else None
             texts = []

@@ -17,8 +17,7 @@ OF_A_STREAM = (xdf.STREAM_HEADER, xdf.SAMPLES, xdf.CLOCK_OFFSET, xdf.STREAM_FOOT
 class Chunk(NamedTuple):
     tag: int
     stream: int
-    count: int
-    """Of its samples."""
+    samples: int
     start: int
     size: int
     """Of its content, past those three numbers."""
