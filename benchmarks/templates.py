@@ -1,11 +1,13 @@
 """Each published experiment on simulated participants, with its effects beside the paper's.
 
 STUDY_PEOPLE sets how many, STUDY_FULL=1 runs them at their published length, STUDY_ONLY names
-some, and STUDY_FOLDER keeps the studies, so that a run can be resumed.
+some, and STUDY_FOLDER keeps the studies, so that a run can be resumed. Last comes the tutorial.
 """
 
+import contextlib
 import json
 import os
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -16,6 +18,7 @@ import tomlkit
 from benchmarks.harness import CONTROLLERD, report
 from controllerd.shipped import find, shipped
 from controllerd.study.folder import Study
+from test_tutorials import Student
 
 PEOPLE = int(os.environ.get("STUDY_PEOPLE", "3"))
 SHORT_TASKS: dict[str, dict[str, Any]] = {
@@ -77,10 +80,22 @@ def run(template: str, folder: Path) -> None:
             print(f"     {row['measure']}, {reference} to {row['second']}: {means}{change}")
 
 
+def follow_the_tutorial(root: Path) -> None:
+    """As the tests follow the others. It stops at a command that does not print what is shown."""
+    shutil.rmtree(root / "pilot", ignore_errors=True)
+    with contextlib.chdir(root), Student(None) as student:
+        student.follow("docs/tutorials/first-study.md")
+    is_drawn = (root / "pilot/results/figure.svg").exists()
+    report("the tutorial's figure", "drawn" if is_drawn else "missing", "drawn", is_drawn)
+
+
 def main() -> None:
     length = "as published" if os.environ.get("STUDY_FULL") else "shortened"
     print(f"Simulated: the mean of {PEOPLE} participants' medians, {length}")
     with tempfile.TemporaryDirectory() as temporary:
         root = Path(os.environ.get("STUDY_FOLDER", temporary))
-        for template in os.environ.get("STUDY_ONLY", "").split() or shipped("study"):
-            run(template, root / template)
+        for name in os.environ.get("STUDY_ONLY", "").split() or [*shipped("study"), "tutorial"]:
+            if name == "tutorial":
+                follow_the_tutorial(root)
+            else:
+                run(name, root / name)

@@ -41,9 +41,13 @@ def is_from_another_day(visit: Visit) -> bool:
 
 def begin_calibration(study: Study, visit: Visit, site: Site) -> None:
     """The visit goes no further until this one has given a model."""
+    last = _last_folder(visit)
+    # If the short one gave no usable model, the earlier model may be why.
+    has_failed = last is not None and (last / REJECTED).exists()
+    is_return = not has_failed and _last_model(study, visit) is not None
     folder = next_numbered(visit.folder, "calibration-")
     seed = seed_of(study.design.seed, visit.participant.code, visit.number, folder.name)
-    plan = plan_calibration(study, site, seed, is_return=_last_model(study, visit) is not None)
+    plan = plan_calibration(study, site, seed, is_return)
     folder.mkdir()
     write_json(folder / PLAN, plan)
 
