@@ -20,7 +20,7 @@ BENCHMARKS = [
     "memory",
 ]
 BENCHMARKS += ["rigs", "ticks", "chain", "recording", "files", "dashboard", "start"]
-BENCHMARKS += ["emulated", "can_rigs"]
+BENCHMARKS += ["emulated", "can_rigs", "results"]
 ON_REQUEST = ["campaign", "commission", "mutants", "endurance", "pictures", "urdf", "sample"]
 ON_REQUEST += ["templates"]
 ON_REQUEST += ["service"]
