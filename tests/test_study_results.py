@@ -152,7 +152,7 @@ def test_only_a_new_participant_is_measured_and_two_are_too_few(copy, finished):
 def test_trials_lost_to_a_crash_or_to_damage_are_left_out_with_their_reasons(copy):
     cut, damaged = (next(copy.glob(f"participants/{code}/*/02-*/*.xdf")) for code in CODES[1:])
     os.truncate(cut, int(0.85 * cut.stat().st_size))
-    damaged.write_bytes(b"not a recording")
+    damaged.write_bytes(b"JUNK" + damaged.read_bytes()[4:])
     result = cli("study", "report", copy)
     assert result.code == 0 and "not an XDF file" in Page(copy).text
     left_out = [(r["participant"], r["reason"]) for r in rows_of(copy / "results/left_out.csv")]
