@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from fractions import Fraction
@@ -73,7 +74,7 @@ def write_emg(header: Header, path: Path) -> Written:
     return Written(float(rate), time, rows)
 
 
-def _spool(header: Header, spools: list[IO[bytes]]) -> Array:
+def _spool(header: Header, spools: Sequence[IO[bytes]]) -> Array:
     times = []
     count = 0
 

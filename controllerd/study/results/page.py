@@ -65,7 +65,7 @@ def page(
 
 def _means(comparisons: Sequence[Comparison]) -> str:
     """Each level's mean, and its change from the reference."""
-    rows = []
+    rows: list[Row] = []
     for each in comparisons:
         changes = {pair.second: pair for pair in each.against_reference}
         row = {"Measure": each.sample.title}
