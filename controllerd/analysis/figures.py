@@ -1,6 +1,7 @@
 """A report's figures, as SVG with real text, at the width of a two-column page."""
 
 import io
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -180,7 +181,7 @@ def _outcomes(rows: list[dict[str, Any]], headings: dict[str, str]) -> Figure:
             bars[printable(mode)] = axes.barh(
                 places, [row.get(key, 0) for row in own], 0.8 / len(modes), color=colour
             )
-        axes.set_xlabel(headings[key].replace(" (", "\n("))
+        axes.set_xlabel(textwrap.fill(headings[key], 11), fontsize=7)
     panels[0].set_yticks(
         range(len(phases)), [printable(phase)[:70] for phase in phases], fontsize=6.5
     )
