@@ -14,6 +14,7 @@ BENCHMARKS = [
     "hill",
     "models",
     "people",
+    "auto",
     "onset",
     "stop",
     "assistance",

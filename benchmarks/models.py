@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 
+import controllerd
 from benchmarks.harness import DATA, report
 from controllerd.calibration.compare import compare_subsets
 from controllerd.calibration.electrodes import Electrodes
@@ -14,18 +15,15 @@ from controllerd.files.trial import Trial
 from controllerd.myoprocessors import normative_arm
 from controllerd.myoprocessors.model import Source
 
-KINDS = ("linear", "nlmap", "synergy", "proportional", "hill", "dynamic")
+KINDS = ("linear", "nlmap", "synergy", "proportional", "hill", "dynamic", "multiscale")
+EMG, ANGLES = "emgFilt:*", "ankle_angle_r,knee_angle_r,hip_flexion_r"
+MOMENTS = "ankle_angle_r_moment,knee_angle_r_moment"
 MARKS = {"hill": (0.14, 0.097), "dynamic": (0.10, 0.08)}
 
 
 def walks() -> None:
     trials = [Trial(DATA / "gait" / name) for name in ("walk36", "walk45")]
-    columns = (
-        "emgFilt:*",
-        "ankle_angle_r,knee_angle_r,hip_flexion_r",
-        "ankle_angle_r_moment,knee_angle_r_moment",
-    )
-    muscles, angles, torques = (sources(trials[0], names) for names in columns)
+    muscles, angles, torques = (sources(trials[0], names) for names in (EMG, ANGLES, MOMENTS))
     recordings = [read_recording(trial, "1", muscles, angles, torques) for trial in trials]
     for kind in KINDS:
         options = {"osim": str(DATA / "gait" / "gait2392.osim")} if kind == "hill" else {}
@@ -49,6 +47,17 @@ def walks() -> None:
             )
         else:
             print(f"     {kind}, ankle / knee: {result}")
+
+
+def auto_on_walks() -> None:
+    walks = [DATA / "gait" / name for name in ("walk36", "walk45")]
+    errors = []
+    for seen, unseen in (walks, walks[::-1]):
+        model = controllerd.fit("auto", seen, emg=EMG, angle=ANGLES, torque=MOMENTS, envelope=True)
+        errors.append([s["nrmse"] for s in controllerd.evaluate(model, unseen).values()])
+    ankle, knee = np.mean(errors, axis=0)
+    met = ankle <= 0.06 and knee <= 0.075
+    report("auto, ankle / knee", f"{ankle:.3f} / {knee:.3f}", "≤ 0.06 / 0.075", met)
 
 
 def subsets() -> None:
@@ -80,6 +89,7 @@ def main() -> None:
     if (DATA / "gait").is_dir():
         with warnings.catch_warnings(action="ignore"):
             walks()
+            auto_on_walks()
     else:
         print("no gait recordings under CONTROLLERD_TEST_DATA")
     subsets()

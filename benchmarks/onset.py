@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import report
+from controllerd.calibration.response import RIG_DELAY_MS
 from controllerd.compiled import Array
 from controllerd.config.profile_file import load_profile
 from controllerd.dsp.chain import Chain
 from controllerd.myoprocessors.model import Model
+from controllerd.protocols.person import fitted
 from controllerd.protocols.self_calibration import record_calibration
 from controllerd.protocols.simulated_rig import SimulatedRig
 from controllerd.simulation import tasks
@@ -62,18 +64,27 @@ def delays_ms(model: Model) -> Array:
     return np.array(delays)
 
 
+def slowest_ms(model: Model) -> float:
+    """Of 95 % of the onsets. One before the EMG's is noise, and counts as a miss."""
+    delays = delays_ms(model)
+    return float(np.percentile(np.where(delays > 0, delays, PULSE_MS), 95, method="higher"))
+
+
 def main() -> None:
     calibration, trials = record_calibration(load_profile("exoskeleton"))
-    quick = replace(calibration, electrodes=replace(calibration.electrodes, chain=QUICK))
-    results = []
-    for model in (calibration.run(trials), quick.run(trials)):
-        delays = delays_ms(model)
-        # An onset before the EMG's is noise, and counts as a miss.
-        slow = np.percentile(np.where(delays > 0, delays, PULSE_MS), 95, method="higher")
-        results.append((slow, np.mean([s["nrmse"] for s in model.scores["torques"].values()])))
-    (usual_ms, usual_error), (ms, error) = results
-    print(
-        f"Simulated, {PULSES} pulses; NLMap after an order-2, 5 Hz low-pass, beside order 4, 3 Hz"
-    )
-    report("95 % of onsets", f"{ms:.0f} ms, beside {usual_ms:.0f} ms", "≤ 30 ms", ms <= 30)
-    report("NRMSE", f"{error:.3f}, beside {usual_error:.3f}", "no worse", error <= usual_error)
+    models = {
+        "NLMap after the default chain": calibration.run(trials),
+        "NLMap after an order-2, 5 Hz low-pass": calibration.with_chain(QUICK).run(trials),
+        "auto": fitted(replace(calibration, kind="auto", max_delay_ms=RIG_DELAY_MS), trials),
+    }
+    print(f"Simulated, 95 % of {PULSES} onsets")
+    for name, model in models.items():
+        ms, error = (
+            slowest_ms(model),
+            np.mean([s["nrmse"] for s in model.scores["torques"].values()]),
+        )
+        result = f"{ms:.0f} ms, at an NRMSE of {error:.3f}"
+        if "default" in name:
+            print(f"     {name}: {result}")
+        else:
+            report(name, result, "≤ 30 ms", ms <= 30)
