@@ -6,11 +6,16 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import controllerd
+from controllerd.config.profile_file import load_profile
 from controllerd.errors import BadInput, Failure
 from controllerd.hal import Cue
 from controllerd.mechanics.camera import direct_linear_transform, projected
 from controllerd.myoprocessors.model import load_model
+from controllerd.protocols.guided import conduct, prepare
 from controllerd.protocols.phases.calibration import merit
+from controllerd.protocols.plan import load_protocol
+from controllerd.protocols.runner import Station
+from controllerd.protocols.simulated_rig import SimulatedRig, with_simulator
 from controllerd.recording.session import load_session
 from controllerd.shipped import shipped
 from protocol_lab import Lab, Scripted
@@ -299,3 +304,15 @@ def test_against_the_daemon_with_prompts_on_lsl_and_a_safe_mode_on_sigterm(model
             run.terminate()
         assert run.returncode == 1 and daemon.send("status")["mode"] == "transparent"
     assert len(list(tmp_path.glob("paddle-mine-*.xdf"))) == 2
+
+
+def test_a_forearm_that_springs_off_its_stop_and_halts_is_no_sensor_fault():
+    rig = SimulatedRig(with_simulator(load_profile("exoskeleton"), seed=522420018, take=2), None)
+    station = Station(rig.send, rig.run)
+    changes = {"fit": False, "phases.rest.duration_s": 6, "phases.tracking.candidates": 1}
+    plan = prepare(load_protocol("calibration", changes), station, 0)
+    operator = Scripted(("Get ready", "abort"))
+    operator.present = False  # so that a fault ends the run, and does not pause it
+    with pytest.raises(Failure, match="aborted"):
+        conduct(plan, station, operator, record=False)
+    assert rig.faults == [] and not operator.moments

@@ -95,7 +95,7 @@ class TorqueBalance(Watch):
         )
         self._commands = np.zeros((count, rig.ticks(MAX_DELAY_S) + 1))
         self._ceilings = records(
-            2 * count, left=np.inf, gravity=0.0, interaction=0.0, viscous=0.0, speed=0.0
+            2 * count, left=np.inf, gravity=0.0, interaction=0.0, viscous=0.0, speed=0.0, slid=0.0
         )
         self._signs = records(4 * count, misfit=0.0, refuted=False).reshape(count, 4)
         self.mismatch = signals.add("mismatch", units.RATIO, rig.joints)
@@ -228,6 +228,8 @@ def _review(
         least, most = _motor_torque(now, commands[j], period)
         is_calm = now.settling <= 0 and (is_resting or still_s[j] >= STILL_S)
         mismatch[j] = _weigh_signs(joint, now, least, most, signs[j], is_calm, dt)
+        for way, ceiling in ((1.0, ceilings[2 * j]), (-1.0, ceilings[2 * j + 1])):
+            ceiling.slid += weight * (_sliding(way * velocity[j]) - ceiling.slid)
         rising = _creep(joint, now, least, most, ceilings[2 * j], 1.0, is_calm, dt)
         falling = _creep(joint, now, least, most, ceilings[2 * j + 1], -1.0, is_calm, dt)
         if rising or falling or (now.settling <= 0 and mismatch[j] > 1):
@@ -315,6 +317,11 @@ def _weigh_signs(
 
 
 @kernel
+def _sliding(speed: float) -> float:
+    return math.tanh(max(0.0, speed) / FRICTION_SPEED)
+
+
+@kernel
 def _creep(
     joint: Any, now: Any, least: float, most: float, ceiling: Any, way: float, calm: bool, dt: float
 ) -> bool:
@@ -331,7 +338,8 @@ def _creep(
     lowest = min(way * (least - needed), way * (most - needed)) - doubt
     highest = max(way * (least - needed), way * (most - needed)) + doubt
     # Until the joint slides this way, its friction may yet swing from one end to the other.
-    sliding = math.tanh(max(0.0, way * now.speed) / FRICTION_SPEED)
+    # After a quick stop the smoothed speed lingers, though friction has already let go.
+    sliding = min(_sliding(way * now.speed), ceiling.slid)
     highest += 2 * joint.most_friction * (1 - sliding)
     # An end stop may be taking up some of the motor's torque, or adding to it.
     lowest -= now.stop_down if way > 0 else now.stop_up
