@@ -61,6 +61,8 @@ def shorten(folder: Path) -> None:
 
 
 def run(template: str, folder: Path) -> None:
+    length = "as published" if os.environ.get("STUDY_FULL") else "shortened"
+    print(f"{template}, simulated: the mean of {PEOPLE} participants' medians, {length}")
     if not folder.exists():
         controllerd("study", "new", folder, "--template", template)
         if not os.environ.get("STUDY_FULL"):
@@ -90,8 +92,6 @@ def follow_the_tutorial(root: Path) -> None:
 
 
 def main() -> None:
-    length = "as published" if os.environ.get("STUDY_FULL") else "shortened"
-    print(f"Simulated: the mean of {PEOPLE} participants' medians, {length}")
     with tempfile.TemporaryDirectory() as temporary:
         root = Path(os.environ.get("STUDY_FOLDER", temporary))
         for name in os.environ.get("STUDY_ONLY", "").split() or [*shipped("study"), "tutorial"]:
