@@ -28,8 +28,6 @@ USUAL = "multiscale"
 CLEARLY_BETTER = 0.7
 """Another kind must cut the usual one's error to this share in both folds. A short
 calibration is a noisy judge, and over many people the usual kind wins."""
-NEARLY_EXACT = 0.04
-"""The NRMSE that it must also reach with one trial, whose halves are a poorer judge still."""
 QUICK = {"band_pass_order": 2, "low_pass_hz": 5.0, "low_pass_order": 2}
 WHITENING_HZ = (0.0, 100.0, 200.0)
 """A high-pass flattens the EMG's spectrum, which steadies its amplitude unless noise takes over."""
@@ -58,8 +56,6 @@ def best_model(
         kind: float(errors[kind].mean()) for kind in sorted(errors, key=lambda k: errors[k].mean())
     }
     to_beat = CLEARLY_BETTER * errors.get(USUAL, np.inf)
-    if len(trials) == 1 and USUAL in errors:
-        to_beat = np.minimum(to_beat, NEARLY_EXACT)
     ranking = sorted(tried, key=lambda kind: (not (errors[kind] < to_beat).all(), kind != USUAL))
     models = []
     for kind in ranking:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from controllerd.analysis.effort import ECG
 from controllerd.analysis.reference import at, wearer_torque
 from controllerd.calibration.auto import AUTO, best_model
 from controllerd.calibration.defaults import suited
@@ -17,9 +18,6 @@ from controllerd.hal.trace import Trace
 from controllerd.mechanics.mechanism import of_wearer
 from controllerd.mechanics.reference_torque import Arm
 from controllerd.myoprocessors.model import LEVELS, Model, Source
-
-ECG = "ecg"
-"""An electrode of this name is on the sternum, and is used to take the heartbeat out."""
 
 
 @dataclass(frozen=True)

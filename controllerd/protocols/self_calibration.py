@@ -4,13 +4,14 @@ import itertools
 
 import numpy as np
 
+from controllerd.analysis.effort import ECG
 from controllerd.calibration.fit import Calibration
 from controllerd.calibration.recording import Recording
 from controllerd.config.profile import Profile
 from controllerd.config.profile_file import load_profile
 from controllerd.errors import BadInput, Failure
 from controllerd.myoprocessors.model import LEVELS, Model
-from controllerd.protocols.person import ECG, Take, calibration_of, fitted
+from controllerd.protocols.person import Take, calibration_of, fitted
 from controllerd.protocols.simulated_rig import SimulatedRig, with_simulator
 from controllerd.simulation import tasks
 
