@@ -27,7 +27,7 @@ export function fitRows({ kind, cross_validation: scores, cautions, notes, verdi
     rows.push(element("li", {}, text, plot(scores.plot.torques[joint])));
   }
   const method = scores.method && `, scored ${scores.method}. The plots show ${scores.plot.seconds} s unseen: the reference in white, the estimate in blue`;
-  for (const note of [`A ${kind} model${method ?? ""}`, ...notes]) rows.push(element("li", {}, element("small", {}, note)));
+  for (const note of [`The ${kind} model${method ?? ""}`, ...notes]) rows.push(element("li", {}, element("small", {}, note)));
   const unsaid = cautions.filter((caution) => !verdict.text.includes(caution));
   return [...rows, ...unsaid.map((caution) => element("li", { className: "warning" }, caution))];
 }
