@@ -288,3 +288,11 @@ class TestUnevenLogs:
         trial = saved(table("time,emg", 1667320000 + np.r_[0:50, 550:600] / 100, EMG))[0]
         with pytest.raises(BadInput, match=r"from 1667320000\.49 s to 1667320005\.5 s"):
             sampled(trial.columns, "V", None)
+
+
+@pytest.mark.parametrize(("name", "between"), [("trc", "\t"), ("emgworks", ",")])
+def test_a_layout_that_goes_by_position_is_refused_if_its_columns_were_moved(saved, name, between):
+    source = Source(np.random.default_rng(0).normal(size=(60, 3)).round(3), 500.0)
+    lines = LAYOUTS[name](source).splitlines()
+    with pytest.raises(BadInput, match="export"):
+        saved("\n".join(between.join(line.split(between)[::-1]) for line in lines))

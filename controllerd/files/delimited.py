@@ -55,8 +55,9 @@ def read_lines(
     else:
         raise BadInput(f"{path} has over {MAX_SECTIONS} tables in it; export fewer at a time")
     if not has_table:
+        place = f"under a heading as {vendor.name} writes it" if vendor.name else "near its start"
         raise BadInput(
-            f"{path} has no rows of numbers near its start; give a table, or a lab's own export"
+            f"{path} has no rows of numbers {place}; give a table, or a lab's own export"
         )
     return tables
 

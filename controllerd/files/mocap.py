@@ -164,7 +164,14 @@ def _visual3d(heading: Heading) -> None:
 VENDORS = (
     Vendor("OpenSim", "DataType=(?:Vec3|Quaternion)", _opensim, "endheader", 1, also_divides=","),
     Vendor("OpenSim", r"\s*endheader[\s,;]*$", _opensim, extra_rows=1),
-    Vendor("TRC", r"DataRate\s*[\s,;].*Units", _trc, "frame", ragged=True, strays=True),
+    Vendor(
+        "TRC",
+        r"DataRate\s*[\s,;].*Units|.*NumMarkers.*DataRate",
+        _trc,
+        "frame",
+        ragged=True,
+        strays=True,
+    ),
     Vendor(
         "Vicon Nexus",
         r"frame[\s,;]+sub frame|(?:field|sample) #[\t,;]",

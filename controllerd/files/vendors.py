@@ -26,6 +26,8 @@ def _name_delsys_clocks(heading: Heading) -> None:
 
 def _emgworks(heading: Heading) -> None:
     _name_delsys_clocks(heading)
+    if heading.columns[0].name != "time":  # then which clock serves which channel is unknown
+        raise heading.unlike("Delsys EMGworks")
     by_name = {column.name.casefold(): column for column in heading.columns}
     by_name |= {column.written.casefold(): column for column in heading.columns}
     for row in heading.rows:
@@ -123,7 +125,7 @@ def _labview(heading: Heading) -> None:
 VENDORS = (
     *mocap.VENDORS,
     Vendor("OpenSignals", r"#? ?EndOfHeader", opensignals.describe),
-    Vendor("Delsys EMGworks", r"x ?\[s\] *[\t,;]", _emgworks, ragged=True),
+    Vendor("Delsys EMGworks", r"(?:.*[\t,;])?x ?\[s\] *[\t,;]", _emgworks, ragged=True),
     Vendor(
         "Trigno Discover", r"collection length \(seconds\)", _discover, ragged=True, strays=True
     ),

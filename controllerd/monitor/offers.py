@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from controllerd.errors import Failure
+from controllerd.protocols.fitting import check_earlier
 from controllerd.protocols.phases.base import Site
 from controllerd.protocols.plan import load_protocol, make_plan
 from controllerd.study.folder import Participant, Study
@@ -17,7 +18,7 @@ def suitable(files: Mapping[str, str], site: Site) -> tuple[dict[str, str], dict
     for name, file in files.items():
         try:
             protocol = load_protocol(file)
-            make_plan(protocol, site, 0)
+            check_earlier(make_plan(protocol, site, 0), None, None)  # only a visit has one to adapt
             suited[name] = protocol.about
         except Failure as error:
             unsuited[name] = str(error)
