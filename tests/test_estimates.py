@@ -74,6 +74,14 @@ def test_a_model_no_better_than_a_constant_is_unsafe(tmp_path):
     assert result["verdict"]["grade"] == "redo"
 
 
+def test_a_second_torque_that_the_muscles_tell_nothing_of_is_unsafe_too(tmp_path):
+    time, volts, force = squeezes()
+    other = np.sin(2 * np.pi * 0.77 * time)
+    trial = write_csv(tmp_path / "a.csv", time=time, forearm=volts, grip=force, twist=other)
+    (hazard,) = controllerd.fit("linear", trial, emg="forearm", torque="grip,twist").hazards
+    assert "constant at twist" in hazard
+
+
 def test_one_trial_of_each_direction_is_usable_though_neither_tells_of_the_other(tmp_path):
     trials = []
     for name, sign in (("flexor", 1), ("extensor", -1)):

@@ -26,7 +26,7 @@ def suited(chain: Chain, recordings: Sequence[Recording], given: Collection[str]
 def has_offset(recordings: Sequence[Recording]) -> bool:
     """Whether any channel sits further from zero than its EMG swings."""
     emgs = [np.nan_to_num(each.emg[: round(MAX_LISTENING_S * each.rate_hz)]) for each in recordings]
-    swing = np.max([np.diff(emg, axis=0).std(axis=0) for emg in emgs], axis=0)
+    swing = np.max([emg.std(axis=0) for emg in emgs], axis=0)
     return any((np.abs(np.median(emg, axis=0)) > swing).any() for emg in emgs)
 
 

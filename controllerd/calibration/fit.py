@@ -188,7 +188,7 @@ class Calibration:
                 if min(milder["r2"].values()) >= USABLE_R2:
                     detail = "it holds only for the efforts that it saw; record each of them twice"
                     return milder, [Finding(check="unlike_trials", detail=detail)]
-        return scores, list(useless(scores["r2"]))
+        return scores, list(useless(scores))
 
     def _offset_findings(self) -> Iterator[Finding]:
         for source, offset in zip(self.torques, self.offsets_nm or (), strict=False):

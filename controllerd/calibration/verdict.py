@@ -1,11 +1,12 @@
 """What to make of a fit, in plain words: good, usable, or redo it and why."""
 
 from collections.abc import Iterator, Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from controllerd.myoprocessors.model import Finding, Model
 
-GOOD_R2, USABLE_R2, CHANCE_R2 = 0.75, 0.4, 0.05
+GOOD_R2, USABLE_R2 = 0.75, 0.4
+CHANCE_R2, CHANCE_R = 0.05, 0.2
 REDO_FOR = ("dead", "clipped")
 NOTES = ("at_bound", "blanked", "slow", "wrong_sign")
 """Findings that ask nothing of the user, unless they are unsafe."""
@@ -57,8 +58,10 @@ def notes(model: Model) -> list[str]:
     ]
 
 
-def useless(r2: Mapping[str, float]) -> Iterator[Finding]:
-    for torque in r2:
-        if not r2[torque] > CHANCE_R2:
+def useless(scores: Mapping[str, Any]) -> Iterator[Finding]:
+    """A joint that still follows its torque, beside one that is well fitted, is poor but safe."""
+    failing = [torque for torque, r2 in scores["r2"].items() if not r2 > CHANCE_R2]
+    for torque in failing:
+        if len(failing) == len(scores["r2"]) or not scores["torques"][torque]["r"] > CHANCE_R:
             detail = f"on unseen data it does no better than a constant at {torque}; {MEND}"
             yield Finding(check="no_skill", detail=detail, unsafe=True)

@@ -55,7 +55,7 @@ def calibration_of(
     sources, joints = ([Source(name=name) for name in some] for some in (sites, names))
     ecg = sources.pop() if ECG in sites else None
     given = profile.emg.chain.model_fields_set
-    chain = suited(profile.emg.chain, [at_rest, *recordings], given)
+    chain = suited(profile.emg.chain, [at_rest, *recordings, *filter(None, [at_most])], given)
     electrodes = Electrodes(chain, sources, at_rest, at_most, ecg)
     wanted, arm = profile.calibration, Arm(**profile.wearer.model_dump())
     calibration = Calibration(
