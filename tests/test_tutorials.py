@@ -65,6 +65,7 @@ def steps_in(language, text):
 
 def shape(line):
     line = re.sub(r"\b(saves|adds)\b", "changes", line)  # the sign of a figure, in words
+    line = re.sub(r"(?<=2-fold over ).*", "FOLDS", line)  # shorter trials may need milder ones
     line = re.sub(r"(?<!\S)/\S+", "PATH", line)
     line = re.sub(r"[-+−]?\d+(\.\d+)?(e[-+]?\d+)?", "#", line)
     return " ".join(line.split())
