@@ -99,7 +99,7 @@ def manipulandum() -> None:
             return [round(self.section["counts_per_force"] * f) for f in bus.shared["sensors"][2:]]
 
     world = world_of("manipulandum", emg_rate_hz=1000)
-    bus = Bus(lambda: [drive_slave(), drive_slave()], world)
+    bus = Bus(lambda: [drive_slave(), drive_slave()], world, apart=True)
     bus.counts_a_turn, bus.shared["sensors"] = 2**17, world.advance()[1][0, :4]
     del bus.section["slaves"][2]
     for slave, joint in zip(bus.section["slaves"], ("first", "second"), strict=True):

@@ -70,7 +70,11 @@ def main() -> None:
 
     world = world_of("exoskeleton")
     world.wearer.begin(itertools.repeat(Move((0.8, 0.9), 1.3, 1.0, load_kg=1.5)))
-    with tempfile.TemporaryDirectory() as name, private_network(), Bus(world=world) as bus:
+    with (
+        tempfile.TemporaryDirectory() as name,
+        private_network(),
+        Bus(world=world, apart=True) as bus,
+    ):
         before_the_first_tick(bus)
         inputs = [{"channel": f"emg.{muscle}", "unit": "uV"} for muscle in MUSCLES]
         section = {"driver": "board", "serial": {"baud": 921600}, "rate_hz": 1000, "inputs": inputs}

@@ -67,14 +67,16 @@ def exoskeleton():
 class Bus(Stand):
     """`make_slaves` gives two drives, then perhaps the force sensor, then any others.
 
-    With a `world`, its simulated person and robot are behind the slaves, a step a frame.
+    With a `world`, its simulated person and robot are behind the slaves, a step a frame. `apart` keeps
+    it off the daemon's core, where a world does not fit beside a loop that spins.
     """
 
     readings = {"encoder.shoulder": 0.5, "encoder.elbow": 1.0, "force.x": 3.0, "force.z": -4.0}
     commands = {"command.shoulder": 10.0, "command.elbow": -6.0}
     counts_a_turn = 2**16
 
-    def __init__(self, make_slaves=exoskeleton, world=None):
+    def __init__(self, make_slaves=exoskeleton, world=None, apart=False):
+        self._apart = apart
         self.section = copy.deepcopy(PROFILE["devices"]["bus"])
         self.section |= {"watchdog_ms": 500, "max_lost_frames": 100}
         self.shared = np.frombuffer(mmap.mmap(-1, SHARED.itemsize), SHARED)[0]
@@ -127,7 +129,7 @@ class Bus(Stand):
             gc.freeze()
             os.closerange(3, 2**16)  # or it would keep the driver's sockets and locks alive
             # Hardware is never descheduled. On the daemon's core, this stalls only when that does.
-            os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+            os.sched_setaffinity(0, {(min if self._apart else max)(os.sched_getaffinity(0))})
             with contextlib.suppress(OSError):
                 os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(70))
             self._serve()
