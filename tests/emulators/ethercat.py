@@ -67,8 +67,8 @@ def exoskeleton():
 class Bus(Stand):
     """`make_slaves` gives two drives, then perhaps the force sensor, then any others.
 
-    With a `world`, its simulated person and robot are behind the slaves, a step a frame. `apart` keeps
-    it off the daemon's core, where a world does not fit beside a loop that spins.
+    With a `world`, its simulated person and robot are behind the slaves, a step a frame.
+    `apart` keeps it off the daemon's core, where a world does not fit beside a loop that spins.
     """
 
     readings = {"encoder.shoulder": 0.5, "encoder.elbow": 1.0, "force.x": 3.0, "force.z": -4.0}
