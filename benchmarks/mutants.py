@@ -62,13 +62,13 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         (CORE, "_share(to_top_speed, SPEED_MARGIN)", "1.0"),
         (CORE, "COASTING_S = 0.5", "COASTING_S = 0.0"),
         (CORE, "if heat[m] > 1:", NEVER),
-        (watches("blind_release"), " and not blind:", ":"),
+        (watches("blind_release"), " and not moment.is_blind:", ":"),
     ],
     "safety/state_machine.py": [
         (CORE, "case State.FAULT, _:", "case State.FAULT, None:"),
         (CORE, "case Motors.OFF, _:", "case Motors.OFF, None:"),
     ],
-    "safety/safe_state.py": [(CORE, "if self.blind:", NEVER)],
+    "safety/safe_state.py": [(CORE, "if self._moment.is_blind:", NEVER)],
     "dsp/quality.py": [
         (CORE, "found = NON_FINITE", "found = GOOD"),
         (CORE, "found = FLAT", "found = GOOD"),
@@ -86,7 +86,7 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         (emg("a_dropout_in"), "guard.same_for >= enough", "False"),
         (emg("a_jump"), "if guard.age <= guard.max_blank:", "if True:"),
     ],
-    "dsp/rate.py": [(emg("bursts"), "self._against >= WINDOWS", "True")],
+    "dsp/rate.py": [(emg("bursts"), "check.against >= WINDOWS", "True")],
     "calibration/screening.py": [
         (emg("calibrate_names_bad"), "bad & (bad.mean(axis=0) <= MAX_LEFT_OUT)", "bad & False")
     ],
@@ -111,10 +111,10 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
     "safety/watches/energy.py": [
         (watches("reversed_sign"), "(races or (rises", "(False or (rises"),
         (watches("damper_pushes"), "(rises and in_safe_state)", "False"),
-        (watches("passivity"), "if not stored < -self._budget:", "if True:"),
+        (watches("passivity"), "int(stored[0] < -budget)", "0"),
     ],
     "safety/watches/oscillation.py": [
-        (watches("oscillation"), "if motors is Motors.POWERED and self._gain[0] < 1:", NEVER),
+        (watches("oscillation"), "moment.is_powered and gain[0] < 1", "False"),
         (watches("oscillation"), "SLOWEST_HZ if swing.is_slow else", "SLOWEST_HZ if False else"),
         (watches("cannot_be_turned"), 'if swing["size"] * self._gain[0] <', "if 0 <"),
     ],
@@ -124,21 +124,21 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         (watches("load_cell"), "if drop > 4 * LIGHT", "if False and drop > 4 * LIGHT"),
         (watches("load_cell"), "arm.lowest > CREEP_RAD", "arm.lowest > 9"),
         (watches("hoist"), "(is_hoisted or not", "(False or not"),
-        (watches("load_cell"), "elif self._hurries:", "elif False:"),
+        (watches("load_cell"), "HURRY * speed if", "speed if"),
         (watches("reversed_s"), "return CELL_REVERSED", "pass"),
         (watches("reversed_spool"), "return SPOOL_REVERSED", "pass"),
-        (watches("starts_again"), 'if cable["wound"] <= enough and', "if False and"),
+        (watches("starts_again"), "if cable.wound <= enough and", "if False and"),
     ],
     "safety/watches/wires.py": [
         ("tests/test_wires.py -k drifting", "if drifted >= 0:", NEVER),
-        (watches("thermistor"), "if self._any_cut:", NEVER),
-        (watches("thermistor"), "if cut_s < ANSWER_S:", "if True:"),
+        (watches("thermistor"), "if wires[n].cut_s > 0:", NEVER),
+        (watches("thermistor"), "if wires[longest].cut_s >= ANSWER_S", "if False"),
     ],
-    "loop/muscles.py": [
-        (CORE, "self._stale = not age <= self._max_age", "self._stale = False"),
-        (CORE, "good = good and finite", "pass"),
-        (CORE, "if model.simulated and self._is_real:", NEVER),
-        (emg("lasting_fault"), " and not self._rate.wrong", ""),
+    "loop/muscles.py": [(CORE, "if model.simulated and self._is_real:", NEVER)],
+    "loop/intent.py": [
+        (CORE, "not age <= trust.max_age", "False"),
+        (CORE, "good = good and math.isfinite(torques[n])", "pass"),
+        (emg("lasting_fault"), " and not rate.wrong", ""),
     ],
     "hal/corrections.py": [
         (corrections("reconnects"), "self.unhomed = set(self.homes_rad)  # a", "pass  # a"),
@@ -155,9 +155,9 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
     ],
     "loop/supervisor.py": [
         (corrections("reconnects"), "unhomed := self._devices.unhomed:", "unhomed := []:"),
-        (CORE, "if self._devices.alarm:", NEVER),
+        (CORE, "if self._devices.alarm and", "if False and"),
         (CORE, "if not muscles.good and self.uses_emg:", NEVER),
-        (CORE, "if self._failed is not None:", NEVER),
+        (CORE, "if failed := self.checks.failed:", NEVER),
         (CORE, " or self._command.any()", ""),
         (watches("reversed_sign"), "if suspicion.lets_go and", "if False and"),
     ],
@@ -173,7 +173,7 @@ MUTANTS: dict[str, list[tuple[str, str, str]]] = {
         (CLIENTS, "if now > ticket.deadline:", NEVER),
         (CLIENTS, "not ticket.client_is_there()", "False"),
     ],
-    "loop/sensors.py": [(CORE, "elif outputs_on:", "elif False:")],
+    "loop/sensors.py": [(CORE, "elif moment.is_on:", "elif False:")],
     "loop/devices.py": [
         (CORE, "(device.only_gives_emg or not driving)", "True"),
         (FAILURES, "if math.isfinite(error_s):", "if True:"),

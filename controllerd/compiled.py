@@ -1,6 +1,7 @@
 """The one way in which this project compiles a function."""
 
 import atexit
+import ctypes
 import os
 import shutil
 import sys
@@ -24,9 +25,10 @@ Indices = NDArray[np.int64]
 Records = NDArray[Any]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Made = TypeVar("Made")
 
 _imported: dict[str, int] = {}
-_offered: dict[str, int] = {}
+_offered: dict[str, int] = {__name__: zlib.crc32(Path(__file__).read_bytes())}
 """For each module with kernels: checksums of what they take from others, and of that with its own
 source."""
 
@@ -34,19 +36,25 @@ source."""
 def kernel(function: Function) -> Function:
     """Compile on first call and cache on disk.
 
-    No fast-math: it would let the compiler drop the tests for NaN.
+    No fast-math: it would let the compiler drop the tests for NaN. Our own can neither make nor
+    return an array, which spares them counting references.
     """
-    return _compiled(function, error_model="numpy")
+    return _compiled(function, error_model="numpy", _nrt=not _is_ours(function))
+
+
+def allocating_kernel(function: Function) -> Function:
+    """As `kernel`, for one that makes or returns an array."""
+    return _compiled(function, error_model="numpy", _nrt=True)
 
 
 def summing_kernel(function: Function) -> Function:
     """As `kernel`, but free to reorder its sums, which lets long ones use vector instructions."""
-    return _compiled(function, fastmath={"reassoc"})
+    return _compiled(function, fastmath={"reassoc"}, _nrt=not _is_ours(function))
 
 
 def without_gil(function: Function) -> Function:
-    """As `kernel`, for fitting on several threads. The tick never gives the interpreter up."""
-    return _compiled(function, error_model="numpy", nogil=True)
+    """As `allocating_kernel`, for fitting on several threads. The tick keeps the interpreter."""
+    return _compiled(function, error_model="numpy", nogil=True, _nrt=True)
 
 
 def _compiled(function: Function, **options: Any) -> Function:
@@ -65,11 +73,25 @@ def _compiled(function: Function, **options: Any) -> Function:
         _offered[module] = zlib.crc32(source, _imported[module])
     function.__qualname__ += f"_{_imported[module]:08x}"
     # Ours are never called through a pointer, and the wrapper for that is slow to compile.
-    options["no_cfunc_wrapper"] = module.startswith("controllerd.")
+    options["no_cfunc_wrapper"] = _is_ours(function)
+    return cast(Function, cached(lambda keep: numba.njit(cache=keep, **options)(function)))
+
+
+def _is_ours(function: Callable[..., Any]) -> bool:
+    return function.__module__.startswith("controllerd.")
+
+
+def checksum_of(function: Callable[..., Any]) -> int:
+    """Of a kernel's own file, and of all that it takes from others."""
+    return _offered[function.__module__]
+
+
+def cached(make: Callable[[bool], Made]) -> Made:
+    """`make` is told whether to keep its machine code on disk."""
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return make(True)
     except RuntimeError:  # numba can write neither beside the source nor in the home folder
-        return cast(Function, numba.njit(cache=_use_private_cache(), **options)(function))
+        return make(_use_private_cache())
 
 
 def _use_private_cache() -> bool:
@@ -117,10 +139,7 @@ event.register("numba:compile", FirstRunNotice())
 
 
 def records(count: int, /, **fields: ArrayLike) -> Records:
-    """`count` rows of named floats, which a kernel takes as one argument and reads as `row.name`.
-
-    Each argument adds to the cost of a call, so related numbers travel together.
-    """
+    """`count` rows of named floats, which a kernel reads as `row.name`."""
     table = np.zeros(count, _row_type(*fields))
     for name, value in fields.items():
         table[name] = value
@@ -131,3 +150,17 @@ def records(count: int, /, **fields: ArrayLike) -> Records:
 def _row_type(*names: str) -> np.dtype[Any]:
     """Always the same object: at each call, numba compares any other one field by field."""
     return np.dtype([(name, np.float64) for name in names])
+
+
+class Shared(ctypes.Structure):
+    """A few named numbers that Python and a step's kernel both read and write as attributes.
+
+    A subclass is decorated with `shared`, and annotates each as float, int or bool. All start at 0.
+    """
+
+
+def shared(kind: type[Made]) -> type[Made]:
+    forms = {float: ctypes.c_double, int: ctypes.c_int64, bool: ctypes.c_bool}
+    fields = [(name, forms[form]) for name, form in kind.__annotations__.items()]
+    kind._fields_ = fields  # type: ignore[attr-defined]
+    return kind

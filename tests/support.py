@@ -147,7 +147,7 @@ class Bench:
         self.controller = assemble(self.profile, drivers, model, simulated)
         self.supervisor, self.signals = self.controller.supervisor, self.controller.signals
         if not watched:
-            self.supervisor.watches = []
+            self.supervisor.stop_watching()
         self.controller.devices.connect()
         self.ticks = 0
         self.run(600 if settle else 0)

@@ -68,7 +68,7 @@ def test_no_lie_takes_the_elbow_past_a_limit_on_random_plants(models):
 def test_the_truth_shows_a_breach_that_no_reading_does(models):
     lie = {"channel": "tension.cable", "kind": "dead"}
     rig = rig_in("exosuit", models("exosuit"), "transparent", lie=lie)
-    rig.controller.supervisor.watches = []
+    rig.controller.supervisor.stop_watching()
     rig.world.robot.clamp(True)
     witness = Witness(rig)
     rig.run(5)

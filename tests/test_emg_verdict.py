@@ -15,12 +15,13 @@ from controllerd.doctor.signals import check_stream
 from controllerd.dsp.chain import PRESETS, Chain
 from controllerd.dsp.envelope import Envelope
 from controllerd.dsp.quality import GOOD, VERDICTS, Quality
-from controllerd.dsp.rate import RateCheck
+from controllerd.dsp.rate import check_rate, rate_check
 from controllerd.dsp.verdicts import judged_whole
 from controllerd.files.trial import Trial
 from controllerd.hal import Channel, Stream
 from controllerd.myoprocessors.model import Source
 from controllerd.simulation import limb, tasks
+from controllerd.steps import Step
 from rig_trials import rig_in
 from support import cli, cli_json, write_csv
 
@@ -219,9 +220,9 @@ def test_hum_is_sized_in_each_features_own_unit(feature):
 
 def wrong_at(arrivals, stated_hz=2000):
     """For (count, stamp) pairs: the stamps at which the rate is held to be wrong."""
-    check, wrong = RateCheck(stated_hz), []
+    check, wrong = rate_check(stated_hz), []
     for count, stamp in arrivals:
-        check.update(count, stamp)
+        Step(check_rate, check, int(count), float(stamp))()
         if check.wrong:
             wrong.append(stamp)
     return wrong
@@ -323,7 +324,7 @@ def test_live_estimates_equal_predict_and_replay_through_a_pop(model, tmp_path):
 
 def test_an_early_recording_is_replayed_without_the_screens(model):
     rig = rig_in("exoskeleton", model, "transparent")
-    rig.controller.muscles.screens = False
+    rig.controller.muscles.stop_screening()
     spoil_from_now(rig.controller.muscles.stream, FAULTS["emg_artefacts"])
     rig.run(0.5)
     assert rig.controller.muscles.good and rig.controller.signals["envelope"].min() > 0.1

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from controllerd.loop.fatigue import Spectrum
+from controllerd.dsp.spectrum import median_hz, spectrum
+from controllerd.steps import Fused
 from support import Bench
 
 
@@ -20,32 +21,32 @@ def welchs_median_hz(volts, rate=2000):
 
 @pytest.mark.parametrize("rate", [1000, 2000])
 def test_the_median_frequency_is_welchs_in_spite_of_hum_and_an_offset(rate):
-    volts, spectrum = emg(180, 30, rate), Spectrum(rate)
+    volts, method, size = emg(180, 30, rate), spectrum(rate), rate // 4
     spoilt = volts + 0.1 + 2e-4 * np.sin(2 * np.pi * 60 * np.arange(len(volts)) / rate)
-    ours = np.mean([spectrum.median_hz(block) for block in spoilt.reshape(-1, spectrum.size)])
+    ours = np.mean([median_hz(block, *method) for block in spoilt.reshape(-1, size)])
     assert ours == pytest.approx(welchs_median_hz(volts, rate), rel=0.03)
-    assert np.isnan(spectrum.median_hz(np.full(spectrum.size, np.nan)))
+    assert np.isnan(median_hz(np.full(size, np.nan), *method))
 
 
 def test_a_tiring_muscle_is_named_once_and_a_resting_one_never(model):
     bench = Bench(model, {"emg.fatigue_warning": 0.15})
     muscles, fatigue = bench.controller.muscles, bench.controller.fatigue
     fresh, tired = emg(200, 6), emg(140, 20, seed=1)
-    rng = np.random.default_rng(2)
+    rng, update = np.random.default_rng(2), Fused(*muscles.steps, fatigue.step)
     for block in np.r_[fresh, tired].reshape(-1, 50):
         rows = rng.normal(0, 4e-6, (len(block), len(muscles.stream.channels)))
         rows[:, muscles.columns[0]] += block
         now = muscles.stream.newest_time + len(block) / 2000
         muscles.stream.push(rows, now)
-        muscles.stream.seen = muscles.stream.written
-        muscles.update(now)
-        fatigue.update()
+        muscles.stream.cursor.seen = muscles.stream.written
+        bench.signals.moment.now = now
+        update()
     fallen = 1 - welchs_median_hz(tired) / welchs_median_hz(fresh)
     assert bench.signals["fatigue"] == pytest.approx([fallen] + [0] * 7, abs=0.04)
     warned = [e.details for e in bench.controller.events.waiting if e.event == "fatigue"]
     assert [details["muscle"] for details in warned] == ["deltoid_anterior"]
 
     muscles.use(muscles.prepare(model))
-    muscles.stream.seen += 500
-    fatigue.update()
+    muscles.stream.cursor.seen += 500
+    fatigue.step()
     assert not bench.signals["fatigue"].any()

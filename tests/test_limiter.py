@@ -29,6 +29,13 @@ PROFILE = {
 }
 
 
+def wishing(wish, profile, signals):
+    limiter = Limiter(profile.actuators, profile.joints, profile.rig([]), signals)
+    limiter.wish[:] = wish
+    signals.moment.is_on = True
+    return limiter.step
+
+
 @pytest.mark.parametrize(
     ("degrees", "wish", "expected"),
     [
@@ -44,9 +51,7 @@ def test_each_fades_toward_the_end_of_the_range_that_it_drives_to(degrees, wish,
     profile, signals = validated(Profile, PROFILE), Signals()
     signals.add("angle", "rad", ["elbow"])[:] = np.radians(degrees)
     signals.add("velocity", "rad/s", ["elbow"])
-    Limiter(profile.actuators, profile.joints, profile.rig([]), signals).apply(
-        np.full(3, float(wish)), True
-    )
+    wishing(wish, profile, signals)()
     np.testing.assert_allclose(signals["command"], expected, atol=1e-12)
 
 
@@ -55,9 +60,9 @@ def test_a_hot_actuator_is_held_to_its_continuous_rating():
     profile, signals = validated(Profile, PROFILE | {"actuators": {"wire": wire}}), Signals()
     for group in ("angle", "velocity"):
         signals.add(group, "", ["elbow"])
-    limiter, duties = Limiter(profile.actuators, profile.joints, profile.rig([]), signals), []
+    step, duties = wishing(1, profile, signals), []
     for _ in range(30):
-        limiter.apply(np.ones(1), True)
+        step()
         duties.append(signals["command"][0])
     assert (duties[0], duties[-1]) == (0.8, 0.3)
 
@@ -75,5 +80,5 @@ def test_the_fade_begins_earlier_for_a_joint_that_would_coast_past_its_range(spe
     profile, signals = validated(Profile, PROFILE), Signals()
     signals.add("angle", "rad", ["elbow"])[:] = np.radians(75)
     signals.add("velocity", "rad/s", ["elbow"])[:] = np.radians(speed_deg_s)
-    Limiter(profile.actuators, profile.joints, profile.rig([]), signals).apply(np.ones(3), True)
+    wishing(1, profile, signals)()
     assert signals["command.flexor"][0] == pytest.approx(expected)

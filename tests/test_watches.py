@@ -8,10 +8,10 @@ import pytest
 from campaign.truth import Witness, breaches
 from controllerd.config.profile_file import load_profile
 from controllerd.hal.signals import Signals
-from controllerd.safety.state_machine import Motors
 from controllerd.safety.watches.encoders import FrozenEncoder
 from controllerd.safety.watches.energy import Passivity
 from controllerd.simulation import limb, tasks
+from controllerd.steps import nothing
 from rig_trials import rig_in
 from support import Bench
 
@@ -271,7 +271,10 @@ def test_sensors_that_arrive_in_slow_bursts_are_not_taken_for_frozen(models):
 def test_passivity_alone_finds_a_reversed_motor(trial):
     def alone(rig):
         supervisor = rig.controller.supervisor
-        supervisor.watches = [watch for watch in supervisor.watches if type(watch) is Passivity]
+        for watch in supervisor.watches:
+            if type(watch) is not Passivity:
+                for step in (watch.step, *supervisor.restraints):
+                    step.become(nothing())
 
     rig = trial("manipulandum", "viscous", 3, prepare=alone, lie=lie("command.first", "reversed"))
     assert rig.fault.startswith("wrong_sign") and rig.breaches == []
@@ -328,4 +331,5 @@ def test_a_still_joint_under_a_steady_load_is_no_fault_as_the_motors_come_on(fir
     watch = FrozenEncoder(profile.joints, ages, profile.rig([]), signals, np.full(2, 3.0), 1.0)
     for tick in range(200):
         encoders[0] = (tick >= first_sample) + 1e-4 * (tick > 102)
-        assert watch.review(0, Motors.OFF if tick < 100 else Motors.POWERED) is None
+        signals.moment.is_on = tick >= 100
+        assert watch.step() == 0

@@ -17,12 +17,13 @@ class Differences:
         self._commands: dict[str, list[float]] = {}
 
     def add(self, recorded: Trace, replayed: Trace) -> None:
-        """A tick mismatches if any bit of any signal does."""
+        """A tick mismatches if any bit of any signal does, other than the sign of a zero."""
         names, places = recorded.names, {name: n for n, name in enumerate(replayed.names)}
         now = np.full(recorded.values.shape, np.inf)
         shared = [n for n, name in enumerate(names) if name in places]
         now[:, shared] = replayed.values[:, [places[names[n]] for n in shared]]
         differs = now.view(np.int64) != np.ascontiguousarray(recorded.values).view(np.int64)
+        differs &= now != recorded.values
         self._ticks += len(now)
         self._mismatches += int(differs.any(axis=1).sum())
         then, again = recorded.values[differs], now[differs]

@@ -20,6 +20,7 @@ from controllerd.loop.joints import Joints
 from controllerd.loop.sensors import Sensors
 from controllerd.safety.checks import JUMP_SPEEDS, Check, Checks, rig_checks
 from controllerd.safety.limiter import Limiter
+from controllerd.steps import Fused
 
 Clock = Callable[[float], float]
 """Waits until the given time, and returns the time that it then is."""
@@ -80,6 +81,10 @@ class Bench:
         self._joints = Joints(profile.kalman, self.devices.streams, rig, signals)
         self._limiter = Limiter(profile.actuators, profile.joints, rig, signals)
         self.devices.route(self._limiter.channels)
+        self._sense = Fused(*self._sensors.steps, *self._joints.steps)
+        self._limit = Fused(self._limiter.step)
+        self._moment = signals.moment
+        self._moment.is_blind = True
         self.angle, self.velocity = signals["angle"], signals["velocity"]
         given = [name for names in self._sensors.channel_names.values() for name in names]
         self.sensors = [channel for channel in signals.channels if channel.name in given]
@@ -93,8 +98,6 @@ class Bench:
         """Set by a signal handler. Every later cycle raises it."""
         self.first_angle = np.zeros(len(rig.joints))
         self._clock, self._row = clock, signals.row
-        self._off = np.zeros(len(rig.actuators))
-        self._is_on = False
         self._rows: list[Array] | None = None
         self.watch([])
 
@@ -112,12 +115,10 @@ class Bench:
             table.append(Check("overspeed", f"velocity.{name}", -top, top, rig.ticks(0.003)))
         self._checks = Checks(table, [], self._sensors.streams, rig, signals)
         self._checks.forget(self._sensors.streams)
+        self._check = Fused(*self._checks.steps)
 
     def connect(self) -> None:
         """Open the devices, and wait for a reading from each."""
-        self._joints.update(0.0)  # these compile before a device can time out
-        self._limiter.apply(self._off, False)
-        self._checks.failed(0)
         self.devices.connect()
         self.now = self._clock(0.0)
         self.cycle()
@@ -128,10 +129,11 @@ class Bench:
     def cycle(self, torque: Array | None = None) -> None:
         """Command this torque, or keep the outputs off, and then read the next sample."""
         is_on, period = torque is not None, self.rig.period_s
-        if is_on and not self._is_on:
+        if is_on and not self._moment.is_on:
             self.cycle()  # a pause is no stall while the outputs are off
-        self._is_on = is_on
-        self._limiter.apply(self._off if torque is None else torque, is_on, blind=True)
+        self._moment.is_on = is_on
+        self._limiter.wish[:] = 0.0 if torque is None else torque
+        self._limit()
         self.devices.write(self.now, self.signals["command"], is_on)
         if self._rows is not None:
             self._rows.append(self._row.copy())
@@ -139,15 +141,16 @@ class Bench:
         self.devices.between_ticks(due)
         before, self.now = self.now, self._clock(due)
         self._timing[0], self._timing[1] = self.now, self.now - before
-        missed = max(0, round((self.now - due) / period))
+        self._moment.now = self.now
+        self._moment.missed = max(0, round((self.now - due) / period))
 
         self.devices.read(self.now)
         has_finer_step = self.raw_encoders.update()
-        self._sensors.update(self.now, missed, is_on)
-        self._joints.update(self.now)
+        self._sense()
         if has_finer_step:
             self._joints.expect_noise(self.raw_encoders.noise)
-        failed = self._checks.failed(missed)
+        self._check()
+        failed = self._checks.failed
         if alarm := self.devices.alarm:
             raise SurpriseError(f"{alarm.name}: {alarm.detail}", blinds=True)
         if failed and (is_on or failed.when_idle):

@@ -11,7 +11,7 @@ from scipy import ndimage, optimize
 
 from controllerd.commissioning.bench import Log
 from controllerd.commissioning.moves import ARRIVED, Room, extent
-from controllerd.compiled import Array, kernel
+from controllerd.compiled import Array, allocating_kernel
 from controllerd.mechanics import rigid_bodies
 from controllerd.mechanics.chain import Chain, directions
 
@@ -224,7 +224,7 @@ def _rms(values: Array, counts: Array) -> Array:
     return np.sqrt((counts * values**2).sum(axis=0) / np.maximum(counts.sum(axis=0), 1)) + 1e-9
 
 
-@kernel
+@allocating_kernel
 def _link_torques(
     geometry: Array, bodies: Array, angle: Array, speed: Array, acceleration: Array
 ) -> Array:

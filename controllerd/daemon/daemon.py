@@ -168,7 +168,7 @@ class Daemon:
     async def _start_in(self, name: str) -> None:
         """Once the sensors are ready. Anything that happens first overrules it."""
         supervisor, ending = self._controller.supervisor, self._commands.shutting_down
-        patience_s = START_UP_S + 1 + self._controller.muscles.estimator.settle_s
+        patience_s = START_UP_S + 1 + self._controller.muscles.estimator.envelope.settle_s
         patience = patience_s * self._controller.profile.loop.rate_hz
         while supervisor.starting_up(supervisor.modes[name]) and self._pacer.index < patience:
             await asyncio.sleep(POLL_S)

@@ -33,7 +33,7 @@ class Outlets:
 
     def publish(self) -> None:
         self._control.publish(self._controller.telemetry.written)
-        self._emg.publish(self._controller.muscles.estimator.consumed)
+        self._emg.publish(self._controller.muscles.estimator.progress.consumed)
         self._timing.publish(self._ticks.written // TIMING_ROWS * TIMING_ROWS)
 
     def mark(self, marker: Marker) -> None:

@@ -28,6 +28,12 @@ class Envelope:
     an artefact, the spare takes over. So clean EMG is neither changed nor delayed.
     """
 
+    replay_state = (
+        *("how", "channels", "sections", "state", "weights", "windows", "heart", "ecg"),
+        *("guards", "patches", "spare_state", "spare_windows", "settled"),
+    )
+    """With the filters' coefficients, whose last digits depend on SciPy's version."""
+
     def __init__(
         self,
         chain: Chain | None,
@@ -43,7 +49,7 @@ class Envelope:
         live = chain is not None and chain.levels == "live"
         self.settle_s = chain.settle_s if chain else 0.0
         following = drift or Drift()
-        how = records(
+        self.how = records(
             1,
             rate_hz=rate_hz,
             count=0,
@@ -59,7 +65,7 @@ class Envelope:
             gate=following.gate_mvc,
             **following.model_dump(include={"learn_s", "rise_s", "fall_s"}),
         )
-        channels = records(
+        self.channels = records(
             count,
             rest=rest,
             span=mvc - rest,
@@ -78,22 +84,17 @@ class Envelope:
             **blanking,
             **hum_fields(chain or Chain(), rate_hz),
         )
-        state, windows = np.zeros((count, len(sos), 2)), np.zeros((count, 2 * weights.shape[1]))
-        # Recordings store these by their place, so add new ones at the end.
+        self.sections, self.weights = sos, weights
+        self.state = np.zeros((count, len(sos), 2))
+        self.windows = np.zeros((count, 2 * weights.shape[1]))
+        self.heart, self.ecg = np.ascontiguousarray(heart), np.zeros(2 * heart.shape[1])
+        self.patches = np.zeros((count, int(blanking["patch"])))
+        self.spare_state, self.spare_windows = self.state.copy(), self.windows.copy()
+        self.settled = settled_state(before if chain and chain.remove_offset else before[:0])
         self.arguments = (
-            how,
-            channels,
-            sos,
-            state,
-            weights,
-            windows,
-            np.ascontiguousarray(heart),
-            np.zeros(2 * heart.shape[1]),
-            self.guards,
-            np.zeros((count, int(blanking["patch"]))),
-            state.copy(),
-            windows.copy(),
-            settled_state(before if chain and chain.remove_offset else before[:0]),
+            *(self.how, self.channels, self.sections, self.state, self.weights, self.windows),
+            *(self.heart, self.ecg, self.guards, self.patches),
+            *(self.spare_state, self.spare_windows, self.settled),
         )
 
     @classmethod

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controllerd.compiled import Array, Records, kernel
+from controllerd.compiled import Array, Records, allocating_kernel
 from controllerd.dsp.blanking import CONFIRMED
 from controllerd.dsp.chain import SETTLE_S
 from controllerd.dsp.envelope import GUARDS, Envelope, envelop
@@ -35,7 +35,7 @@ def judged_whole(samples: Array, envelope: Envelope, monitors: Records, rate_hz:
     return judged(samples, envelope, monitors)
 
 
-@kernel
+@allocating_kernel
 def _judge_rows(
     rows: Array,
     verdicts: NDArray[np.int8],

@@ -6,6 +6,7 @@ import numpy as np
 
 from controllerd.compiled import Array
 from controllerd.errors import BadInput, NotGivenError, suggest
+from controllerd.hal.moment import Moment
 from controllerd.hal.units import Channel
 
 MAX_SIGNALS = 512
@@ -18,10 +19,11 @@ class Signals:
     what the safety stage checks. The row is also the tick's telemetry sample.
     """
 
-    not_state = ("_slots", "channels")
+    replay_state = ("values", "moment")
 
     def __init__(self) -> None:
-        self._row = np.zeros(MAX_SIGNALS)
+        self.values = np.zeros(MAX_SIGNALS)
+        self.moment = Moment()
         self._slots: dict[str, slice] = {}
         self.channels: list[Channel] = []
 
@@ -45,7 +47,7 @@ class Signals:
                 added[name] = slice(added[name].start if name in added else slot, slot + 1)
         self._slots |= added
         self.channels += channels
-        return self._row[start : len(self.channels)]
+        return self.values[start : len(self.channels)]
 
     def __getitem__(self, name: str) -> Array:
         """A read-only view of a group or a signal, which always shows the present tick."""
@@ -63,12 +65,7 @@ class Signals:
         return [channel.name for channel in self.channels]
 
     def or_zeros(self, group: str, count: int) -> Array:
-        """The group, or zeros that are read-only like it, so that one kernel serves both."""
-        if group in self:
-            return self[group]
-        zeros = np.zeros(count)
-        zeros.flags.writeable = False
-        return zeros
+        return self[group] if group in self else read_only_zeros(count)
 
     def members(self, group: str) -> list[str]:
         return [self.channels[slot].name.partition(".")[2] for slot in self.slots(group)]
@@ -96,6 +93,13 @@ class Signals:
         return {name: self[name] for name in needs}
 
     def _read_only(self, part: slice) -> Array:
-        view = self._row[part]
+        view = self.values[part]
         view.flags.writeable = False
         return view
+
+
+def read_only_zeros(count: int) -> Array:
+    """In place of an absent group. As they are read-only like it, one kernel serves both."""
+    zeros = np.zeros(count)
+    zeros.flags.writeable = False
+    return zeros

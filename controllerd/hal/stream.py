@@ -1,16 +1,23 @@
 """The ring through which a driver hands over samples."""
 
+import struct
 from collections.abc import Sequence
 
 import numpy as np
 
-from controllerd.compiled import Array, kernel
+from controllerd.compiled import Array, Shared, kernel, shared
 from controllerd.errors import BadInput
 from controllerd.hal.units import Channel
 
 HISTORY_S = 4.0
 MAX_RATE_HZ = 20_000
 MAX_CHANNELS = 512
+
+
+@shared
+class Cursor(Shared):
+    seen: int
+    """`written` as this tick began. Stages read no further, so that a tick can be replayed."""
 
 
 class Stream:
@@ -31,8 +38,9 @@ class Stream:
         self.rate_hz = float(rate_hz)
         self.ring = np.full((int(HISTORY_S * rate_hz) + 16, len(channels) + 1), np.nan)
         self.written = 0
-        self.seen = 0
-        """`written` as this tick began. Stages read no further, so that a tick can be replayed."""
+        self.cursor = Cursor()
+        self._row = struct.Struct(f"{len(channels) + 1}d")
+        self._bytes = self.ring.data
         self.push(np.empty((0, len(channels))), 0.0)  # compiles before the loop runs
 
     def push(self, samples: Array, newest_time: float) -> None:
@@ -47,8 +55,16 @@ class Stream:
 
     def push_stamped(self, row: Array | Sequence[float]) -> None:
         """Add one sample whose last value is its time."""
-        self.ring[self.written % len(self.ring)] = row
+        slot = self.written % len(self.ring)
+        if isinstance(row, np.ndarray):
+            self.ring[slot] = row
+        else:  # NumPy is slow to take in Python's numbers
+            self._row.pack_into(self._bytes, slot * self._row.size, *row)
         self.written += 1
+
+    @property
+    def seen(self) -> int:
+        return self.cursor.seen
 
     @property
     def newest_time(self) -> float:

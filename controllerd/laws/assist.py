@@ -11,6 +11,7 @@ from controllerd.hal.rig import Rig
 from controllerd.laws.base import Inputs
 from controllerd.laws.transparent import Transparent
 from controllerd.settings import PerJoint
+from controllerd.steps import Step
 
 LEAK_AFTER_S = 1.0
 """z is in N·m·s and T in N·m: the leak starts once z has gathered this long of T."""
@@ -32,14 +33,14 @@ class Assist(Transparent):
         max_assist_nm: PerJoint[Annotated[float, Field(ge=0, le=100)]]
 
     needs: ClassVar = Transparent.needs | {"intent": "N.m", "velocity": "rad/s"}
+    replay_state = (*Transparent.replay_state, "joints")
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
         super().__init__(settings, rig, inputs)
-        self._sensed = inputs["intent"], inputs["velocity"]
         self.unassisted: Array = np.zeros(len(rig.joints))
         """Torque that is left to the wearer, in the share `unassisted_share`."""
         self.unassisted_share = 0.0
-        self._joints = records(
+        self.joints = records(
             len(rig.joints),
             gain=settings.gain,
             dead_zone=rig.per_joint(settings.dead_zone_nm),
@@ -50,19 +51,23 @@ class Assist(Transparent):
             dt=rig.period_s,
             z=0.0,
         )
+        self._left = np.zeros(len(rig.joints))
+        sensed = (inputs["intent"], inputs["velocity"])
+        self._assist = Step(_assist, self.joints, *sensed, self._left, self.desired)
 
     def step(self) -> Array:
-        _assist(self._joints, *self._sensed, self.unassisted_share, self.unassisted, self.desired)
+        if self.unassisted_share:
+            self._left[:] = self.unassisted_share * self.unassisted
+        self._assist()
         return super().step()
 
 
 @kernel
-def _assist(
-    joints: Records, intent: Array, velocity: Array, share: float, unassisted: Array, desired: Array
-) -> None:
+def _assist(joints: Records, intent: Array, velocity: Array, left: Array, desired: Array) -> None:
     for j in range(len(joints)):
         joint = joints[j]
-        effort = intent[j] - share * unassisted[j]
+        effort = intent[j] - left[j]
+        left[j] = 0.0  # it holds for one tick
         x = joint.gain * math.copysign(max(0.0, abs(effort) - joint.dead_zone), effort)
         wanted = joint.kp * x + joint.ki * joint.z - joint.damping * velocity[j]
         desired[j] = min(max(wanted, -joint.most), joint.most)

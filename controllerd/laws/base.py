@@ -1,8 +1,10 @@
 """What every control law provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
+
+import numpy as np
 
 from controllerd import settings
 from controllerd.compiled import Array
@@ -29,6 +31,8 @@ class Law(ABC):
     gives: ClassVar[str | None] = units.NEWTON_METRE
     """The unit of its command; None suits any actuator."""
     one_actuator_a_joint: ClassVar[bool] = True
+    replay_state: ClassVar[Sequence[str]] = ()
+    """The attributes that `step` changes. A lab's law that names none has all its numbers kept."""
 
     @classmethod
     def needs_with(cls, settings: Any, rig: Rig) -> dict[str, str]:
@@ -41,3 +45,13 @@ class Law(ABC):
     @abstractmethod
     def step(self) -> Array:
         """The wished command, one value for each actuator. The safety stage has the last word."""
+
+
+def within(values: Array, most: Array) -> Array:
+    """Held to ±`most`, in half the time that `np.clip` takes."""
+    return np.minimum(np.maximum(values, -most), most)
+
+
+def limited(value: float, most: float) -> float:
+    """As `within`, for one number."""
+    return min(max(value, -most), most)

@@ -1,15 +1,16 @@
 """Admittance control of a cable that only pulls, on a motor that cannot be back-driven."""
 
+import math
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from controllerd import settings
-from controllerd.compiled import Array, Records, kernel, records
+from controllerd.compiled import Array
 from controllerd.errors import BadInput
 from controllerd.hal.rig import Rig
-from controllerd.laws.base import Inputs, Law
+from controllerd.laws.base import Inputs, Law, limited
 
 DERIVATIVE_S = 0.02
 
@@ -33,22 +34,32 @@ class CableTransparent(Law):
     needs: ClassVar = {"interaction": "N.m", "lever": "m", "spool_ratio": "1", "velocity": "rad/s"}
     gives = "rad/s"
     one_actuator_a_joint = False
+    replay_state = ("integral", "smooth_error")
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
         if len(rig.actuators) != 1:
             raise BadInput("this law drives one cable; give the rig one of [actuators]")
-        gains = settings.model_dump(include=set(CableTransparent.Settings.model_fields))
-        loop = records(1, **gains, dt=rig.period_s, integral=0.0, smooth_error=np.nan)
-        self._speed = np.zeros(1)
-        self._arguments = (loop, *(inputs[name] for name in CableTransparent.needs), self._speed)
+        self.settings, self.inputs, self.dt = settings, inputs, rig.period_s
+        self.integral, self.smooth_error = 0.0, math.nan
+        self.speed = np.zeros(1)
 
     def desired(self) -> float:
         """τ_d, in N·m."""
         return 0.0
 
     def step(self) -> Array:
-        _wind(self.desired(), *self._arguments)
-        return self._speed
+        s, inputs = self.settings, self.inputs
+        lever = inputs["lever"].item()
+        desired = min(max(self.desired(), s.pretension_n * lever), s.max_tension_n * lever)
+        error = desired - inputs["interaction"].item()
+        gathered = self.integral + self.dt * s.ki_rad_s2_nm * error
+        self.integral = limited(gathered, s.max_integral_rad_s)
+        slope = 0.0 if math.isnan(self.smooth_error) else (error - self.smooth_error) / DERIVATIVE_S
+        self.smooth_error = error - (DERIVATIVE_S - self.dt) * slope
+        pid = s.kp_rad_s_nm * error + self.integral + s.kd_rad_nm * slope
+        following = s.follow_share * inputs["spool_ratio"].item() * inputs["velocity"].item()
+        self.speed[0] = pid + following
+        return self.speed
 
 
 class CableAssist(CableTransparent):
@@ -81,23 +92,3 @@ class CableSupport(CableTransparent):
 
     def desired(self) -> float:
         return self.share * self.weight.item()
-
-
-@kernel
-def _wind(
-    desired: float,
-    loops: Records,
-    interaction: Array,
-    lever: Array,
-    spool_ratio: Array,
-    velocity: Array,
-    speed: Array,
-) -> None:
-    loop = loops[0]
-    desired = min(max(desired, loop.pretension_n * lever[0]), loop.max_tension_n * lever[0])
-    error, most = desired - interaction[0], loop.max_integral_rad_s
-    loop.integral = min(max(loop.integral + loop.dt * loop.ki_rad_s2_nm * error, -most), most)
-    slope = 0.0 if np.isnan(loop.smooth_error) else (error - loop.smooth_error) / DERIVATIVE_S
-    loop.smooth_error = error - (DERIVATIVE_S - loop.dt) * slope
-    speed[0] = loop.kp_rad_s_nm * error + loop.integral + loop.kd_rad_nm * slope
-    speed[0] += loop.follow_share * spool_ratio[0] * velocity[0]

@@ -11,6 +11,7 @@ from controllerd.compiled import Array, Records, kernel, records
 from controllerd.hal.rig import Rig
 from controllerd.laws.base import Inputs, Law
 from controllerd.mechanics.hand_force import apply_force, hand_velocity
+from controllerd.steps import Step
 
 
 class Hold(Law):
@@ -25,14 +26,16 @@ class Hold(Law):
         max_force_n: float = Field(gt=0, le=200)
 
     needs: ClassVar = {"handle": "m", "velocity": "rad/s", "jacobian": "m", "gravity": "N.m"}
+    replay_state = ("spring",)
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
-        spring = records(1, **settings.model_dump(), x=np.nan, y=np.nan)
+        self.spring = records(1, **settings.model_dump(), x=np.nan, y=np.nan)
         self._torque = np.zeros(len(rig.joints))
-        self._arguments = (spring, *(inputs[name] for name in self.needs), self._torque)
+        sensed = (inputs["handle"], inputs["velocity"], inputs["jacobian"], inputs["gravity"])
+        self._pull = Step(_pull, self.spring, *sensed, self._torque)
 
     def step(self) -> Array:
-        _pull(*self._arguments)
+        self._pull()
         return self._torque
 
 

@@ -11,6 +11,7 @@ from controllerd.compiled import Array, Records, kernel, records
 from controllerd.hal.rig import Rig
 from controllerd.laws.base import Inputs, Law
 from controllerd.mechanics.hand_force import apply_force, force_of, hand_velocity
+from controllerd.steps import Step
 
 
 class Impedance(Law):
@@ -28,14 +29,17 @@ class Impedance(Law):
         max_force_n: float = Field(gt=0, le=150)
 
     needs: ClassVar = {"gravity": "N.m", "intent": "N.m", "jacobian": "m", "velocity": "rad/s"}
+    replay_state = ("axes",)
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
-        axes = records(2, **settings.model_dump(), dt=rig.period_s, speed=0.0, lead=0.0, force=0.0)
+        gains = settings.model_dump()
+        self.axes = records(2, **gains, dt=rig.period_s, speed=0.0, lead=0.0, force=0.0)
         self._torque = np.zeros(len(rig.joints))
-        self._arguments = (axes, *(inputs[name] for name in self.needs), self._torque)
+        sensed = (inputs["gravity"], inputs["intent"], inputs["jacobian"], inputs["velocity"])
+        self._follow = Step(_follow, self.axes, *sensed, self._torque)
 
     def step(self) -> Array:
-        _follow(*self._arguments)
+        self._follow()
         return self._torque
 
 

@@ -10,7 +10,7 @@ from controllerd import settings
 from controllerd.compiled import Array
 from controllerd.errors import BadInput
 from controllerd.hal.rig import Rig
-from controllerd.laws.base import Inputs, Law
+from controllerd.laws.base import Inputs, Law, limited
 
 
 class Position(Law):
@@ -28,6 +28,7 @@ class Position(Law):
 
     needs: ClassVar = {"angle": "rad", "velocity": "rad/s", "emg_ok": "1"}
     writes: ClassVar = {"reference": "rad"}
+    replay_state = ("reference", "integral")
 
     @classmethod
     def needs_with(cls, settings: Settings, rig: Rig) -> dict[str, str]:
@@ -50,13 +51,9 @@ class Position(Law):
             self.reference = angle
         if inputs["emg_ok"][0]:
             goal = s.rest_deg + min(self.envelope.item(), 1.0) * (s.full_deg - s.rest_deg)
-            self.reference += _within(goal - self.reference, s.max_speed_deg_s * self.dt)
+            self.reference += limited(goal - self.reference, s.max_speed_deg_s * self.dt)
         error = self.reference - angle
-        self.integral = _within(self.integral + s.ki_nm_deg_s * error * self.dt, s.max_integral_nm)
+        self.integral = limited(self.integral + s.ki_nm_deg_s * error * self.dt, s.max_integral_nm)
         inputs["reference"][0] = math.radians(self.reference)
         self.torque[0] = s.kp_nm_deg * error + self.integral - s.kd_nm_s_deg * speed
         return self.torque
-
-
-def _within(value: float, most: float) -> float:
-    return min(max(value, -most), most)

@@ -1,5 +1,6 @@
 """Force control: the robot follows the arm and is barely felt."""
 
+from collections.abc import Sequence
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from controllerd.compiled import Array, Records, kernel, records
 from controllerd.hal.rig import Rig
 from controllerd.laws.base import Inputs, Law
 from controllerd.settings import PerJoint
+from controllerd.steps import Step
 
 UNWIND_S = 0.05
 """How fast the integral gives up torque that never reached the motor."""
@@ -32,11 +34,12 @@ class Transparent(Law):
     needs: ClassVar = dict.fromkeys(
         ("interaction", "gravity", "inertial", "friction", "command"), "N.m"
     )
+    replay_state: ClassVar[Sequence[str]] = ("loops", "torque")
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
         self.desired = np.zeros(len(rig.joints))
-        self._torque = np.array(inputs["command"])
-        loops = records(
+        self.torque = np.array(inputs["command"])
+        self.loops = records(
             len(rig.joints),
             kp=rig.per_joint(settings.kp) * rig.senses_force,
             ki_dt=rig.per_joint(settings.ki_per_s) * rig.period_s * rig.senses_force,
@@ -46,12 +49,21 @@ class Transparent(Law):
             friction_share=settings.friction_share,
             integral=0.0,
         )
-        sensed = (inputs[name] for name in Transparent.needs)
-        self._arguments = (loops, self.desired, *sensed, self._torque)
+        self._track = Step(
+            _track,
+            self.loops,
+            self.desired,
+            inputs["interaction"],
+            inputs["gravity"],
+            inputs["inertial"],
+            inputs["friction"],
+            inputs["command"],
+            self.torque,
+        )
 
     def step(self) -> Array:
-        _track(*self._arguments)
-        return self._torque
+        self._track()
+        return self.torque
 
 
 @kernel

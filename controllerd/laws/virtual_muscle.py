@@ -1,6 +1,6 @@
 """Makes chosen muscles stronger, or weaker, through the handle."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -11,6 +11,7 @@ from controllerd.hal.rig import Rig
 from controllerd.laws.base import Inputs, Law
 from controllerd.mechanics.hand_force import apply_force, force_of
 from controllerd.mechanics.seat import JOINTS
+from controllerd.steps import Step
 
 
 class VirtualMuscle(Law):
@@ -32,18 +33,14 @@ class VirtualMuscle(Law):
         muscles = dict.fromkeys(settings.muscles)
         self._parts = [[inputs[f"muscle_torque.{m}.{j}"] for m in muscles] for j in JOINTS]
         self._torque, self._muscle_torque = np.zeros(len(rig.joints)), np.zeros(len(JOINTS))
-        sensed = (inputs[name] for name in self.needs)
-        self._arguments: tuple[Any, ...] = (
-            settings.gain,
-            settings.max_force_n,
-            *sensed,
-            self._torque,
-        )
+        sensed = (inputs["arm_jacobian"], inputs["jacobian"], inputs["gravity"])
+        gains = (float(settings.gain), float(settings.max_force_n))
+        self._push = Step(_push, self._muscle_torque, *gains, *sensed, self._torque)
 
     def step(self) -> Array:
         for j, parts in enumerate(self._parts):
-            self._muscle_torque[j] = sum([part[0] for part in parts])
-        _push(self._muscle_torque, *self._arguments)
+            self._muscle_torque[j] = sum([part.item() for part in parts])
+        self._push()
         return self._torque
 
 

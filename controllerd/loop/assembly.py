@@ -66,7 +66,7 @@ def assemble(
             Channel("mode", units.RATIO),
         ]
     )
-    devices.received = signals.add("received", units.RATIO, list(devices.streams))
+    devices.count_into(signals.add("received", units.RATIO, list(devices.streams)))
     with in_section("devices"):
         sensors = Sensors(devices.streams, rig, signals)
         joints = Joints(profile.kalman, devices.streams, rig, signals)
@@ -101,7 +101,6 @@ def assemble(
         profile.actuators,
         mechanism,
         sensors.channel_names,
-        lambda: muscles.model is not None,
         events.add,
         rig,
         signals,
@@ -119,7 +118,7 @@ def assemble(
             signals.require({name: limit.unit}, f"safety.limits.{name}")
     with in_section("safety.safe_state"):
         safe_state = SafeState(safety.safe_state or SafeStateSettings(action="off"), rig, signals)
-    crossfade = Crossfade(safe_state, len(rig.actuators), rig.ticks(safety.fade_ms / 1000))
+    crossfade = Crossfade(safe_state, limiter.wish, rig.ticks(safety.fade_ms / 1000))
     table = list(rig_checks(safety, profile.joints, sensors.channel_names, rig, signals))
     checks = Checks(table, guards, sensors.streams, rig, signals)
     supervisor = Supervisor(
@@ -133,7 +132,7 @@ def assemble(
         sensors,
         muscles,
         events,
-        signals["command"],
+        signals,
     )
     telemetry = Stream("control", signals.channels[:-1], rig.rate_hz)
     controller = Controller(
@@ -155,8 +154,8 @@ def assemble(
         signals["command"],
         signals.row,
     )
-    controller.tick(0, 0.0)  # compiles the rest; no device is connected yet
-    telemetry.written = 0
+    controller.tick(0, 0.0)  # warms the rest; no device is connected yet
+    telemetry.written = telemetry.cursor.seen = 0
     return controller
 
 

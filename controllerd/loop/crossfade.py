@@ -26,8 +26,8 @@ class Unpowered:
 class Crossfade:
     """Outgoing laws keep running while their weight falls, so feedback never lapses."""
 
-    def __init__(self, first: Source, outputs: int, ticks: int) -> None:
-        self._wish, self._ticks = np.zeros(outputs), ticks
+    def __init__(self, first: Source, wish: Array, ticks: int) -> None:
+        self.wish, self._ticks = wish, ticks
         self.cut_to(first)
 
     def cut_to(self, source: Source) -> None:
@@ -50,11 +50,12 @@ class Crossfade:
         if self._ticks_left:
             self._ticks_left = max(1, self._ticks_left - missed)
 
-    def step(self) -> Array:
-        wish = self._wish
+    def step(self) -> None:
+        """Run the sources, and set `wish`."""
+        wish = self.wish
         if not self._ticks_left:
             wish[:] = self._incoming.step()
-            return wish
+            return
         self._ticks_left -= 1
         left = self._ticks_left / self._ticks
         wish[:], rest = 0.0, 1.0
@@ -65,4 +66,3 @@ class Crossfade:
         wish += np.multiply(rest, self._incoming.step())  # last, so that its signals stand
         if not self._ticks_left:
             self.outgoing = []
-        return wish

@@ -27,6 +27,8 @@ class Device:
     connected: bool = False
     outputs: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     """Which of the rig's commands go to it."""
+    takes_all: bool = False
+    """Whether that is all of them, in their order. A plain copy is then much quicker."""
 
     def connect(self) -> None:
         self.close()
@@ -96,8 +98,7 @@ class Devices:
             for stream in driver.streams
         }
         self._streams = list(enumerate(self.streams.values()))
-        self.received: Array = np.zeros(len(self.streams))
-        """How many samples of each stream this tick sees."""
+        self.count_into(np.zeros(len(self.streams)))
         self.alarm: Alarm | None = None
         """Set when a device is lost, until it is back."""
         self.incremental = {
@@ -112,6 +113,10 @@ class Devices:
         twice = [name for name, count in Counter(c.name for c in channels).items() if count > 1]
         if twice:
             raise BadInput(f"{listed(twice)} appear twice among the devices; give each once")
+
+    def count_into(self, received: Array) -> None:
+        """Where `read` puts how many samples of each stream the tick sees."""
+        self._received = received.data  # far quicker to write to than the array
 
     @property
     def unhomed(self) -> list[str]:
@@ -128,6 +133,7 @@ class Devices:
             )
         for device in self.all:
             device.outputs = np.array([commands.index(c) for c in device.driver.outputs], np.int64)
+            device.takes_all = list(device.driver.outputs) == commands
 
     def connect(self, absent: Sequence[Device] | None = None) -> None:
         """Open these, or else all that are absent. Blocks, so never call it on the loop."""
@@ -182,7 +188,7 @@ class Devices:
                 except MISHAPS as error:
                     self._lose(device, error, now)
         for n, stream in self._streams:
-            self.received[n] = stream.seen = stream.written
+            self._received[n] = stream.cursor.seen = stream.written
 
     def show(self, cue: Cue, targets: Array, now: float) -> None:
         for device in self.all:
@@ -194,8 +200,9 @@ class Devices:
     def write(self, now: float, command: Array, enabled: bool) -> None:
         for device in self.all:
             if device.connected and len(device.outputs):
+                own = command.copy() if device.takes_all else command.take(device.outputs)
                 try:
-                    device.driver.write(now, command[device.outputs], enabled)
+                    device.driver.write(now, own, enabled)
                 except MISHAPS as error:
                     self._lose(device, error, now)
 

@@ -1,24 +1,25 @@
 """The tick's EMG stage: envelopes, the torque estimate, and whether to believe them."""
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from controllerd.compiled import Array, Indices, kernel
+from controllerd.compiled import Indices
 from controllerd.config.profile import Profile
 from controllerd.dsp.chain import SETTLE_S
 from controllerd.dsp.quality import GOOD, MENDS, VERDICTS
-from controllerd.dsp.rate import RateCheck
+from controllerd.dsp.rate import rate_check
 from controllerd.errors import BadInput, in_section, listed
 from controllerd.hal import Channel, Rig, Stream, units
 from controllerd.hal.signals import Signals
 from controllerd.loop.estimator import Estimator
+from controllerd.loop.intent import Trust, pick, share_out, weigh
 from controllerd.loop.sensors import locate
 from controllerd.mechanics.mechanism import of_wearer
 from controllerd.myoprocessors.model import Model
 from controllerd.safety.state_machine import Alarm
+from controllerd.steps import Step, nothing
 
 EMG_GROUPS = ("envelope", "estimate", "intent", "muscle_force", "muscle_torque")
 
@@ -30,11 +31,9 @@ class Prepared:
     model: Model | None
     estimator: Estimator
     muscles: Indices
-    torques: Indices
-    forces: Indices
-    """For each published force, the model's muscle, or −1."""
     parts: Indices
-    """Likewise for each `muscle_torque`, its place in the model's flat table."""
+    """For each `muscle_torque`, its place in the model's flat table, or −1."""
+    steps: list[Step]
 
 
 class Muscles:
@@ -42,6 +41,8 @@ class Muscles:
     EMG is good; it holds its last value while it is bad, and fades back after that or a new model.
     So does `muscle_torque`.
     """
+
+    replay_state = ("estimator", "trust", "rate", "held", "held_parts")
 
     def __init__(
         self,
@@ -75,16 +76,18 @@ class Muscles:
         self._parts = signals.add("muscle_torque", units.NEWTON_METRE, self._part_names)
         self._allow_unsafe = profile.safety.allow_unsafe_model
         self._is_real = is_real
-        self._held, self._held_parts = self._intent.copy(), self._parts.copy()
-        self._fade_step = 1 / rig.ticks(profile.safety.fade_ms / 1000)
-        self._max_age = profile.emg.max_age_ms / 1000
-        self._stale = True
-        self._rate = RateCheck(self.stream.rate_hz)
-        self.screens = True
-        """Whether artefacts, hum and the rate count. Only an early recording's replay says no."""
-        self.good = False
-        self.loads = 0
-        self.use(self.prepare(model))
+        self._moment = signals.moment
+        self.held, self.held_parts = self._intent.copy(), self._parts.copy()
+        self.trust = Trust(
+            fade_step=1 / rig.ticks(profile.safety.fade_ms / 1000),
+            max_age=profile.emg.max_age_ms / 1000,
+            screens=True,
+            is_stale=True,
+        )
+        self.rate = rate_check(self.stream.rate_hz)
+        prepared = self.prepare(model)
+        self.steps = [nothing() for _ in prepared.steps]
+        self.use(prepared)
 
     def prepare(self, model: Model | None) -> Prepared:
         """Check a model against the rig and warm it up. Safe to call from another thread."""
@@ -110,8 +113,8 @@ class Muscles:
         forces = [own.index(name) if name in own else -1 for name in self._force_names]
         table = [f"{muscle}.{torque}" for muscle in own for torque in names]
         parts = [table.index(name) if name in table else -1 for name in self._part_names]
-        places = (np.array(some, np.int64) for some in (muscles, torques, forces, parts))
-        return Prepared(model, estimator, *places)
+        places = [np.array(some, np.int64) for some in (muscles, torques, forces, parts)]
+        return Prepared(model, estimator, places[0], places[3], self._steps(estimator, *places))
 
     def check_fit_to_assist(self, needs: Collection[str], prepared: Prepared | None = None) -> None:
         """Whether the model, by default the present one, may serve a law with these inputs."""
@@ -151,60 +154,63 @@ class Muscles:
             )
         return -1, self._joints.index(name)
 
+    def _steps(
+        self,
+        estimator: Estimator,
+        muscles: Indices,
+        torques: Indices,
+        forces: Indices,
+        parts: Indices,
+    ) -> list[Step]:
+        trust, always = self.trust, Trust(share=1.0)
+        envelopes = (estimator.envelopes, muscles, self._envelope)
+        estimates = (estimator.torques, torques, self._estimate, self.held, self._intent)
+        heard = (estimator.progress, self.rate, estimator.torques)
+        flat_parts = estimator.muscle_torques.reshape(-1)
+        steps = [
+            estimator.step,
+            Step(weigh, self._moment, trust, *heard, self._health),
+            Step(share_out, trust, *envelopes, *estimates),
+        ]
+        if len(forces):
+            steps += [Step(pick, always, estimator.muscle_forces, forces, *[self._forces] * 2)]
+        if len(parts):
+            steps += [Step(pick, trust, flat_parts, parts, self.held_parts, self._parts)]
+        return steps
+
     def use(self, prepared: Prepared) -> None:
-        _pick(np.empty(0), prepared.forces[:0], 1.0, self._forces, self._forces)  # compiles it
         self.model, self.estimator, self._prepared = prepared.model, prepared.estimator, prepared
-        self._held[:], self._held_parts[:], self._estimate[:] = self._intent, self._parts, 0.0
-        self._trust = 0.0
-        self.loads += 1
+        for step, new in zip(self.steps, prepared.steps, strict=True):
+            step.become(new)
+        self.held[:], self.held_parts[:], self._estimate[:] = self._intent, self._parts, 0.0
+        self.trust.share = 0.0
+        self.trust.loads += 1
+        self._moment.has_model = self.model is not None
+        if not self.trust.screens:
+            self.stop_screening()
+
+    def stop_screening(self) -> None:
+        """Let artefacts, hum and the rate go unnoticed, for the replay of an early recording."""
+        self.trust.screens = self.estimator.envelope.guards["screened"] = False
+
+    @property
+    def good(self) -> bool:
+        return self.trust.is_good
 
     @property
     def settled(self) -> bool:
-        return (
-            self.estimator.samples >= max(SETTLE_S, self.estimator.settle_s) * self.stream.rate_hz
-        )
-
-    def update(self, now: float) -> None:
-        estimator, places = self.estimator, self._prepared
-        if self.screens:
-            estimator.update()
-            self._rate.update(estimator.consumed, estimator.newest_time)
-        else:
-            estimator.guards["screened"] = False
-            estimator.update()
-        age = now - estimator.newest_time
-        self._stale = not age <= self._max_age
-        usable = estimator.all_good and not self._stale and not self._rate.wrong
-        self._trust = min(1.0, self._trust + self._fade_step) if usable else 0.0
-        self.good = _share_out(
-            estimator.envelopes,
-            places.muscles,
-            self._envelope,
-            estimator.torques,
-            places.torques,
-            self._estimate,
-            self._trust,
-            self._held,
-            self._intent,
-        )
-        if not self.good:
-            self._trust = 0.0
-        if len(places.forces) and (source := estimator.myoprocessor):
-            _pick(source.muscle_forces, places.forces, 1.0, self._forces, self._forces)
-        if len(places.parts) and (source := estimator.myoprocessor):
-            parts = source.muscle_torques.ravel()
-            _pick(parts, places.parts, self._trust, self._held_parts, self._parts)
-        self._health[0], self._health[1] = self.good, age if estimator.consumed else 0.0
+        settle_s = max(SETTLE_S, self.estimator.envelope.settle_s)
+        return self.estimator.progress.samples >= settle_s * self.stream.rate_hz
 
     def alarm(self) -> Alarm:
         """What is wrong, while `good` is false."""
-        if self._stale:
+        if self.trust.is_stale:
             return Alarm("emg_stale", f"no EMG sample in the last {self._emg.max_age_ms:g} ms")
-        if self._rate.wrong:
+        if self.rate.wrong:
             return Alarm(
                 "emg_rate",
-                f"the EMG comes at {self._rate.measured_hz:.0f} Hz, not the "
-                f"{self._rate.stated_hz:g} Hz that it states; check the device's rate and link",
+                f"the EMG comes at {self.rate.measured_hz:.0f} Hz, not the "
+                f"{self.rate.stated_hz:g} Hz that it states; check the device's rate and link",
             )
         verdicts = self.estimator.monitors["verdict"].astype(int)
         if bad := np.flatnonzero(verdicts != GOOD).tolist():
@@ -235,40 +241,3 @@ def _places(what: str, of_model: Sequence[str], of_rig: Sequence[str]) -> list[i
             "or start a rig that has the model's"
         )
     return [of_rig.index(name) for name in of_model]
-
-
-@kernel
-def _share_out(
-    envelopes: Array,
-    muscle_places: Indices,
-    envelope: Array,
-    torques: Array,
-    torque_places: Indices,
-    estimate: Array,
-    trust: float,
-    held: Array,
-    intent: Array,
-) -> bool:
-    for n in range(len(muscle_places)):
-        envelope[muscle_places[n]] = envelopes[0, n]
-    good = trust > 0
-    for n in range(len(torque_places)):
-        finite = math.isfinite(torques[n])
-        estimate[torque_places[n]] = torques[n] if finite else 0.0
-        good = good and finite
-    for j in range(len(intent)):
-        if good:
-            intent[j] = (1 - trust) * held[j] + trust * estimate[j]
-        else:
-            held[j] = intent[j]
-    return good
-
-
-@kernel
-def _pick(values: Array, places: Indices, trust: float, held: Array, out: Array) -> None:
-    for n in range(len(places)):
-        value = values[places[n]] if places[n] >= 0 and math.isfinite(values[places[n]]) else 0.0
-        if trust > 0:
-            out[n] = (1 - trust) * held[n] + trust * value
-        else:
-            held[n] = out[n]

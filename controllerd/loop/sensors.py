@@ -5,10 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from controllerd.compiled import Array, Indices, kernel
+from controllerd.compiled import Array, Indices, Records, kernel, records
 from controllerd.errors import BadInput, listed
 from controllerd.hal import Channel, Rig, Stream, units
+from controllerd.hal.moment import Moment
 from controllerd.hal.signals import Signals
+from controllerd.hal.stream import Cursor
+from controllerd.steps import Step
 
 WITH_EMG = ("emg.", "pose.")
 """These go to the myoprocessor. A pose is an angle that was recorded beside the EMG."""
@@ -38,7 +41,7 @@ def locate(streams: Mapping[str, Stream], wanted: Sequence[Channel]) -> list[tup
 
 
 class Sensors:
-    not_state = ("channel_names", "_feeds")
+    replay_state = ("feeds",)
 
     def __init__(self, streams: Mapping[str, Stream], rig: Rig, signals: Signals) -> None:
         others = {
@@ -49,47 +52,57 @@ class Sensors:
         channels = [channel for some in others.values() for channel in some]
         channels.sort(key=lambda channel: channel.name.partition(".")[0])
         self._values = signals.add_channels(channels)
-        self._ages = signals.add("age", units.SECOND, list(self.channel_names))
-        self._feeds = []
-        for name in self.channel_names:
-            places = [(streams[name].channels.index(c), channels.index(c)) for c in others[name]]
-            self._feeds.append((streams[name], np.array(places, np.int64)))
-        self._start_up_ticks, self._period = rig.ticks(START_UP_S), rig.period_s
-        self._written_before = [0] * len(self._feeds)
-        self._waited = 0
-        _newest(np.zeros((1, 1)), 1, np.empty((0, 2), np.int64), self._values)  # compiles it
+        ages = signals.add("age", units.SECOND, list(self.channel_names))
+        self.streams = [streams[name] for name in self.channel_names]
+        self._places = [
+            np.array([(stream.channels.index(c), channels.index(c)) for c in some], np.int64)
+            for stream, some in zip(self.streams, filter(None, others.values()), strict=True)
+        ]
+        self.feeds = records(
+            len(self.streams),
+            start_up_ticks=rig.ticks(START_UP_S),
+            period=rig.period_s,
+            written_before=0,
+            waited=0,
+        )
+        self.steps = [
+            Step(_read, signals.moment, self.feeds, n, s.cursor, s.ring, places, self._values, ages)
+            for n, (s, places) in enumerate(zip(self.streams, self._places, strict=True))
+        ]
 
     def wait_for_samples(self, reconnected: Sequence[Stream]) -> None:
         """What these streams hold so far counts for nothing, and they get time to start again."""
-        for index, (stream, places) in enumerate(self._feeds):
+        for feed, stream, places in zip(self.feeds, self.streams, self._places, strict=True):
             if stream in reconnected:
-                self._written_before[index] = stream.seen
+                feed["written_before"] = stream.seen
                 self._values[places[:, 1]] = 0.0
-        self._waited = 0
-
-    @property
-    def streams(self) -> list[Stream]:
-        return [stream for stream, _ in self._feeds]
+        self.feeds["waited"] = 0
 
     @property
     def ready(self) -> bool:
-        feeds = zip(self._feeds, self._written_before, strict=True)
-        return all(stream.seen > before for (stream, _), before in feeds)
-
-    def update(self, now: float, missed: int, outputs_on: bool) -> None:
-        self._waited += 1 + missed
-        for index, (stream, places) in enumerate(self._feeds):
-            if stream.seen > self._written_before[index]:
-                self._ages[index] = now - _newest(stream.ring, stream.seen, places, self._values)
-            elif outputs_on:  # a motor cannot wait for a sensor to start
-                self._ages[index] = math.inf
-            else:
-                self._ages[index] = max(0, self._waited - self._start_up_ticks) * self._period
+        feeds = zip(self.streams, self.feeds["written_before"], strict=True)
+        return all(stream.seen > before for stream, before in feeds)
 
 
 @kernel
-def _newest(ring: Array, written: int, places: Indices, values: Array) -> float:
-    row = ring[(written - 1) % len(ring)]
-    for n in range(len(places)):
-        values[places[n, 1]] = row[places[n, 0]]
-    return row[-1]
+def _read(
+    moment: Moment,
+    feeds: Records,
+    index: int,
+    cursor: Cursor,
+    ring: Array,
+    places: Indices,
+    values: Array,
+    ages: Array,
+) -> None:
+    feed = feeds[index]
+    feed.waited += 1 + moment.missed
+    if cursor.seen > feed.written_before:
+        newest = (cursor.seen - 1) % len(ring)
+        for n in range(len(places)):
+            values[places[n, 1]] = ring[newest, places[n, 0]]
+        ages[index] = moment.now - ring[newest, -1]
+    elif moment.is_on:  # a motor cannot wait for a sensor to start
+        ages[index] = math.inf
+    else:
+        ages[index] = max(0.0, feed.waited - feed.start_up_ticks) * feed.period

@@ -1,23 +1,36 @@
-"""Copies the numbers out of running objects, a lab's own laws too, and puts them back.
+"""Copies the state out of running objects, and puts it back.
 
-It follows attributes, lists and dictionaries. Settings, streams, read-only views and whatever a
-class lists in `not_state` are left out. No code is stored, so a recording cannot run any.
+A class names the attributes that hold its state in `replay_state`. Of a lab's class that does not,
+every number is taken, through attributes, lists and dictionaries, but for settings, streams,
+read-only views and what it lists in `not_state`. No code is stored, so a recording cannot run any.
 """
 
 import base64
 import json
 import zlib
 from collections import deque
+from collections.abc import Sequence
 from enum import Enum
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
+from controllerd.compiled import Shared
 from controllerd.hal import Stream
 
 SCALARS = (bool, int, float, str, type(None))
 LEFT_OUT = {"$": None}
+
+
+def declared(value: Any) -> Sequence[str] | None:
+    """What a base class of ours declares cannot cover what a lab's class adds to it."""
+    kind = type(value)
+    if isinstance(value, Shared):
+        return list(kind.__annotations__)
+    if "replay_state" in vars(kind) or kind.__module__.startswith("controllerd."):
+        return getattr(kind, "replay_state", None)
+    return None
 
 
 def capture(value: Any, seen: set[int] | None = None) -> Any:
@@ -25,16 +38,20 @@ def capture(value: Any, seen: set[int] | None = None) -> Any:
     if type(value) in SCALARS:
         return value
     seen = set() if seen is None else seen
+    if id(value) in seen:
+        return LEFT_OUT
     if isinstance(value, np.generic) and type(value.item()) in SCALARS:
         return value.item()
-    if id(value) in seen or isinstance(value, (BaseModel, Stream, Enum)) or callable(value):
-        return LEFT_OUT
     if not isinstance(value, tuple):
         seen.add(id(value))
     if isinstance(value, np.ndarray):
         return value.copy() if value.flags.writeable and not value.dtype.hasobject else LEFT_OUT
     if isinstance(value, (list, tuple, deque)):
         return [capture(item, seen) for item in value]
+    if (names := declared(value)) is not None:
+        return {name: capture(getattr(value, name), seen) for name in names}
+    if isinstance(value, (BaseModel, Stream, Enum)) or callable(value):
+        return LEFT_OUT
     frozen = getattr(getattr(value, "__dataclass_params__", None), "frozen", False)
     items = value if isinstance(value, dict) else {} if frozen else getattr(value, "__dict__", {})
     skipped = getattr(value, "not_state", ())
@@ -44,7 +61,7 @@ def capture(value: Any, seen: set[int] | None = None) -> Any:
 def as_json(entry: Any) -> str:
     def array(values: np.ndarray) -> dict[str, Any]:
         data = base64.b64encode(zlib.compress(values.tobytes(), 1)).decode()
-        return {"$": data, "shape": values.shape}
+        return {"$": data, "shape": values.shape, "fields": _float_fields(values.dtype)}
 
     return json.dumps(entry, default=array)
 
@@ -66,25 +83,44 @@ def restore(target: Any, saved: Any) -> Any:
         return target
     if not isinstance(saved, dict):
         return saved
+    if (names := declared(target)) is not None:
+        for name in saved.keys() & names:
+            setattr(target, name, restore(getattr(target, name), saved[name]))
+        return target
     attributes = target if isinstance(target, dict) else getattr(target, "__dict__", {})
     for key, item in saved.items():
         attributes[key] = restore(attributes.get(key), item)
     return target
 
 
+def decoded(saved: dict[str, Any], form: Any = np.float64) -> np.ndarray:
+    """An array out of `as_json`. It has this dtype, unless it says which fields it has."""
+    if fields := saved.get("fields"):
+        form = [(name, np.float64) for name in fields]
+    data = zlib.decompress(base64.b64decode(saved["$"]))
+    return np.frombuffer(data, form).reshape(saved["shape"]).copy()
+
+
+def _float_fields(form: np.dtype[Any]) -> Sequence[str]:
+    names = form.names or ()
+    return names if form == [(name, np.float64) for name in names] else ()
+
+
 def _overwritten(target: Any, values: np.ndarray) -> np.ndarray:
     """In place where it fits, since kernels hold the array too."""
-    if isinstance(target, np.ndarray) and target.shape == values.shape:
+    if not (isinstance(target, np.ndarray) and target.shape == values.shape):
+        return values
+    if target.dtype.names and values.dtype.names:  # by name, so that a table may gain a field
+        for name in set(target.dtype.names) & set(values.dtype.names):
+            target[name] = values[name]
+    else:
         target[...] = values
-        return target
-    return values
+    return target
 
 
 def _restore_array(target: Any, saved: dict[str, Any]) -> np.ndarray:
-    data = zlib.decompress(base64.b64decode(saved["$"]))
     if isinstance(target, np.ndarray) and list(target.shape) == saved["shape"]:
-        target[...] = np.frombuffer(data, target.dtype).reshape(target.shape)
-        return target
+        return _overwritten(target, decoded(saved, target.dtype))
     if target is not None and target.size:
         raise ValueError("an array has changed its shape")
-    return np.frombuffer(data).reshape(saved["shape"]).copy()
+    return decoded(saved)

@@ -1,11 +1,12 @@
 """Turns checks and commands into events for the state machine, and acts on its answer."""
 
 from collections.abc import Sequence
+from functools import partial
 
-from controllerd.compiled import Array
 from controllerd.config.profile import IDLE
 from controllerd.errors import BadInput, Failure, listed, suggest
 from controllerd.hal import Stream
+from controllerd.hal.signals import Signals
 from controllerd.laws.base import Law
 from controllerd.loop.crossfade import Crossfade, Unpowered
 from controllerd.loop.devices import Devices
@@ -13,14 +14,15 @@ from controllerd.loop.events import Events
 from controllerd.loop.modes import Mode
 from controllerd.loop.muscles import Muscles
 from controllerd.loop.sensors import Sensors
-from controllerd.safety.checks import Check, Checks
+from controllerd.safety.checks import Checks
 from controllerd.safety.safe_state import SafeState
 from controllerd.safety.state_machine import Alarm, Condition, Event, Motors, State, advance
-from controllerd.safety.watches.base import Suspicion, Watch
+from controllerd.safety.watches.base import Watch
+from controllerd.steps import Fused, nothing
 
 
 class Supervisor:
-    not_state = ("cause", "_failed", "_devices", "_events", "_sensors", "_muscles")
+    replay_state = ("law", "standby", "safe_state", "checks", "watches", "emg_was_good")
 
     def __init__(
         self,
@@ -34,34 +36,38 @@ class Supervisor:
         sensors: Sensors,
         muscles: Muscles,
         events: Events,
-        command: Array,
+        signals: Signals,
     ) -> None:
         self.modes = modes
         self.mode_names = [IDLE, *modes]
         self.fallback = fallback
         self.law: Law | None = None
         """The present mode's."""
-        self._standby: Law | None = None
+        self.standby: Law | None = None
         """The fallback's law, made ready for when the EMG goes bad."""
-        self._safe_state = safe_state
+        self.safe_state = safe_state
         self.crossfade = crossfade
-        self._checks = checks
+        self.checks = checks
         self.watches = watches
         self._devices = devices
         self._sensors = sensors
         self._muscles = muscles
         self._events = events
-        self._command = command
+        self._command = signals["command"]
+        self._moment = signals.moment
         self.cause: Alarm | None = None
         self.halts = 0
         """Counts stops, faults and `idle`s, so that a command begun before one can stand down."""
-        self._failed: Check | None = None
-        self._emg_was_good = True
+        self.emg_was_good = True
         self._become(Condition(), IDLE)
-
-    @property
-    def outputs_on(self) -> bool:
-        return self.motors is not Motors.OFF
+        checks.verdict.then(self._fail)
+        self._review = Fused(
+            *checks.steps,
+            *(watch.step.then(partial(self._suspect, watch)) for watch in watches),
+            safe_state.remembering,
+        )
+        self.restraints = [step for watch in watches for step in watch.restraints(crossfade.wish)]
+        """What the watches take off the wish, before the limiter sees it."""
 
     @property
     def law_in_charge(self) -> bool:
@@ -73,43 +79,31 @@ class Supervisor:
 
     @property
     def is_blind(self) -> bool:
-        """Whether the safe state and the limiter must do without the encoders."""
-        return self._safe_state.blind
+        return self._moment.is_blind
 
     # On every tick
 
-    def review(self, missed: int) -> None:
-        """Run the checks, before the law does."""
-        if missed:
+    def review(self) -> None:
+        """Run the checks and the watches, before the law does."""
+        if missed := self._moment.missed:
             self.crossfade.skip(missed)
-            self._safe_state.skip(missed)
-        failed = self._failed = self._checks.failed(missed)
-        if self.state is not State.FAULT:
-            a_law_runs = self.law_in_charge or self.crossfade.outgoing
-            if self._devices.alarm:
-                self.trip(self._devices.alarm)
-            elif failed and (failed.when_idle or a_law_runs):
-                self.trip(self._checks.alarm(failed))
-        if failed and failed.blinds:
-            self._lose_position()
-        for watch in self.watches:
-            if suspicion := watch.review(missed, self.motors):
-                self._suspect(suspicion)
-        if not self.is_blind:
-            self._safe_state.remember_weight()
-        self._review_emg()
+            self.safe_state.skip(missed)
+        if self._devices.alarm and self.state is not State.FAULT:
+            self.trip(self._devices.alarm)
+        self._review()
+        if not (self._muscles.trust.is_good and self.emg_was_good):
+            self._review_emg()
 
-    def wish(self) -> Array:
-        """What the laws or the safe state ask of the motors. It may turn the outputs off."""
-        wish = self.crossfade.step()
-        for watch in self.watches:
-            watch.restrain(wish, self.motors)
-        if self.motors is Motors.LOWERING and self._safe_state.finished:
+    def run_law(self) -> None:
+        """Set the wish, from the laws or the safe state. It may turn the outputs off."""
+        self.crossfade.step()
+        if self._moment.is_powered:
+            return
+        if self.motors is Motors.LOWERING and self.safe_state.finished:
             self._advance(Event.FINISH, self.mode)
         # The slew limit can hold the command back, and cutting it then would be a step.
         if self.motors is Motors.FADING and not (self.crossfade.outgoing or self._command.any()):
             self._advance(Event.FINISH, self.mode)
-        return wish
 
     # Before a change
 
@@ -135,8 +129,8 @@ class Supervisor:
             )
         if self.starting_up(mode):
             return "not every sensor has delivered yet; try again in a moment"
-        if self._failed is not None:
-            return f"{self._checks.alarm(self._failed)}; mend that first"
+        if failed := self.checks.failed:
+            return f"{self.checks.alarm(failed)}; mend that first"
         if self.is_blind:
             return "the robot is still being lowered; try again in a moment"
         return None
@@ -162,7 +156,7 @@ class Supervisor:
         if mode.name == self.mode:
             self._hand_to(law, standby)
         elif mode.name == self.fallback:
-            self._standby = law
+            self.standby = law
 
     def disable(self) -> None:
         """Lower the arm, even from a hold, and turn the outputs off."""
@@ -171,7 +165,7 @@ class Supervisor:
         self._advance(Event.DISABLE, IDLE)
         if was_in_charge:
             if self.outputs_on:
-                self.crossfade.fade_to(self._safe_state)
+                self.crossfade.fade_to(self.safe_state)
             self._announce("mode", None)
 
     def trip(self, alarm: Alarm) -> None:
@@ -180,7 +174,7 @@ class Supervisor:
         if is_first or alarm.name == "stop":
             self.halts += 1
         self._advance(Event.TRIP, IDLE)
-        self.crossfade.cut_to(self._safe_state)  # the law may be what failed
+        self.crossfade.cut_to(self.safe_state)  # the law may be what failed
         if is_first:
             self._announce("fault", alarm)
 
@@ -191,17 +185,33 @@ class Supervisor:
 
     def reconnected(self, streams: Sequence[Stream]) -> None:
         self._sensors.wait_for_samples(streams)
-        self._checks.forget(streams)
+        self.checks.forget(streams)
 
     def resume(self, condition: Condition, mode: str, cause: Alarm | None) -> None:
         """Take up a recorded run in the middle."""
         self._become(condition, mode)
         self.cause = cause
         if self.law_in_charge:
-            self.law, self._standby = self.prepare(self.modes[mode])
+            self.law, self.standby = self.prepare(self.modes[mode])
             self.crossfade.cut_to(self._source(self.law))
 
-    def _suspect(self, suspicion: Suspicion) -> None:
+    def stop_watching(self) -> None:
+        """For the replay of a recording that was made before there were watches."""
+        for step in (*(watch.step for watch in self.watches), *self.restraints):
+            step.become(nothing())
+
+    def _fail(self, _: int) -> None:
+        failed = self.checks.failed
+        assert failed is not None
+        a_law_runs = self.law_in_charge or self.crossfade.outgoing
+        if self.state is not State.FAULT and (failed.when_idle or a_law_runs):
+            self.trip(self.checks.alarm(failed))
+        if failed.blinds:
+            self._lose_position()
+
+    def _suspect(self, watch: Watch, found: int) -> None:
+        if (suspicion := watch.explain(found, self.motors)) is None:
+            return
         if not self.outputs_on or self.is_blind:  # what the watches find rests on the encoders
             return
         if suspicion.may_be_locked and not (self.law_in_charge and self.modes[self.mode].inputs):
@@ -216,48 +226,54 @@ class Supervisor:
 
     def _lose_position(self) -> None:
         if self.outputs_on:
-            self._safe_state.blind = True
+            self._moment.is_blind = True
             self._advance(Event.LOSE_POSITION, self.mode)
 
     def _review_emg(self) -> None:
         muscles = self._muscles
         if not muscles.good and self.uses_emg:
-            assert self._standby is not None
+            assert self.standby is not None
             if not self.modes[self.fallback].kind.powered:
                 self._advance(Event.ENABLE_UNPOWERED, self.fallback)
             self._advance(Event.BAD_EMG, self.fallback)
-            self._hand_to(self._standby, None)
+            self._hand_to(self.standby, None)
             self._announce("degraded", muscles.alarm())
-        if muscles.good != self._emg_was_good and muscles.settled:
-            self._emg_was_good = muscles.good
+        if muscles.good != self.emg_was_good and muscles.settled:
+            self.emg_was_good = muscles.good
             self._events.add("emg", problem=None if muscles.good else str(muscles.alarm()))
 
     def _advance(self, event: Event, mode: str) -> None:
         """The only way in which the state or the motors change."""
         before = Condition(self.state, self.motors)
-        self._become(advance(before, event, self._safe_state.action), mode)
+        self._become(advance(before, event, self.safe_state.action), mode)
         if self.motors is Motors.OFF and not self.law_in_charge:
-            self.crossfade.cut_to(self._safe_state)
+            self.crossfade.cut_to(self.safe_state)
         if self.motors is before.motors:
             return
         if self.motors is Motors.HOLDING:
-            self._safe_state.hold()
+            self.safe_state.hold()
         elif self.motors is Motors.LOWERING:
-            self._safe_state.lower()
+            self.safe_state.lower()
         elif self.motors is Motors.OFF:
-            self._safe_state.end()
+            self.safe_state.end()
+            self._moment.is_blind = False
 
     def _become(self, condition: Condition, mode: str) -> None:
         self.state, self.motors = condition
         self.mode = mode
-        self.codes = (float(list(State).index(self.state)), float(self.mode_names.index(mode)))
-        """The state and the mode as numbers, for telemetry."""
+        moment = self._moment
+        self.outputs_on = moment.is_on = self.motors is not Motors.OFF
+        moment.is_powered = self.motors is Motors.POWERED
+        moment.is_lowering = self.motors is Motors.LOWERING
+        moment.in_safe_state = self.motors in (Motors.HOLDING, Motors.LOWERING)
+        moment.state = list(State).index(self.state)
+        moment.mode = self.mode_names.index(mode)
         if mode == IDLE:
             self.law = None
 
     def _hand_to(self, law: Law, standby: Law | None) -> None:
         self.law = law
-        self._standby = standby
+        self.standby = standby
         self.crossfade.fade_to(self._source(law))
 
     def _source(self, law: Law) -> Law | Unpowered:

@@ -3,11 +3,13 @@
 import json
 from dataclasses import dataclass
 
-from controllerd.compiled import Array
+from controllerd.compiled import Array, kernel
 from controllerd.config.profile import Profile
 from controllerd.errors import MISHAPS
 from controllerd.hal import Stream
+from controllerd.hal.moment import Moment
 from controllerd.hal.signals import Signals
+from controllerd.hal.stream import Cursor
 from controllerd.loop.blame import with_its_line
 from controllerd.loop.devices import Devices
 from controllerd.loop.events import Events
@@ -17,9 +19,12 @@ from controllerd.loop.muscles import Muscles
 from controllerd.loop.sensors import Sensors
 from controllerd.loop.supervisor import Supervisor
 from controllerd.loop.targets import Targets
-from controllerd.mechanics.mechanism import Mechanism
+from controllerd.mechanics.mechanism import Mechanism, steps_of
 from controllerd.safety.limiter import Limiter
 from controllerd.safety.state_machine import Alarm, State
+from controllerd.steps import Fused, Step
+
+INDEX, INTERVAL, STATE, MODE = range(4)
 
 
 @dataclass
@@ -42,43 +47,51 @@ class Controller:
     stamp: Array
     command: Array
     row: Array
-    counts_missed: bool = True
-    """Whether missed ticks count toward durations. Only an early recording's replay says no."""
+
+    replay_state = (
+        *("signals", "sensors", "joints", "mechanism", "muscles"),
+        *("fatigue", "targets", "supervisor"),
+    )
+
+    def __post_init__(self) -> None:
+        self._moment = moment = self.signals.moment
+        telemetry = self.telemetry
+        self._sense = Fused(
+            Step(_begin, moment, telemetry.rate_hz, self.header, self.stamp),
+            *self.sensors.steps,
+            *self.joints.steps,
+            *steps_of(self.mechanism),
+            *self.muscles.steps,
+            self.fatigue.step,
+            self.targets.step,
+        )
+        self._limit = Fused(
+            *self.supervisor.restraints,
+            self.limiter.step,
+            Step(_publish, moment, self.header, self.row, telemetry.cursor, telemetry.ring),
+        )
 
     def tick(self, index: int, now: float) -> None:
         """`index` counts periods, skipped ones too; `now` is when this one was due."""
-        supervisor, header = self.supervisor, self.header
-        periods = index - int(header[0])
-        missed = max(0, periods - 1) if self.counts_missed else 0
-        header[0] = index
-        header[1] = periods / self.telemetry.rate_hz
-        self.stamp[0] = self.events.now = now
+        supervisor, moment = self.supervisor, self._moment
+        moment.index = index
+        moment.now = self.events.now = now
 
         self.devices.read(now)
         try:
-            self.sensors.update(now, missed, supervisor.outputs_on)
-            self.joints.update(now)
-            if self.mechanism:
-                self.mechanism.update()
-            self.muscles.update(now)
-            self.fatigue.update()
-            self.targets.update(now)
+            self._sense()
         except MISHAPS as error:  # the checks must still run, for the safe state's sake
             supervisor.trip(Alarm("law_failed", with_its_line(error)))
         try:
-            supervisor.review(missed)
-            self._command(missed)
+            supervisor.review()
+            supervisor.run_law()
+            self._limit()
         except MISHAPS as error:
             supervisor.trip(Alarm("law_failed", with_its_line(error)))
-            self._command(missed)
+            supervisor.run_law()  # which is now the safe state
+            self._limit()
         self.devices.write(now, self.command, supervisor.outputs_on)
-
-        header[2], header[3] = supervisor.codes
-        self.telemetry.push_stamped(self.row)
-
-    def _command(self, missed: int) -> None:
-        wish = self.supervisor.wish()
-        self.limiter.apply(wish, self.supervisor.outputs_on, missed, self.supervisor.is_blind)
+        self.telemetry.written = self.telemetry.cursor.seen
 
     def about(self, simulated: bool) -> dict[str, str]:
         """What a reader of its streams must be told."""
@@ -90,3 +103,22 @@ class Controller:
             "states": ",".join(State),
             "modes": ",".join(self.supervisor.mode_names),
         }
+
+
+@kernel
+def _begin(moment: Moment, rate_hz: float, header: Array, stamp: Array) -> None:
+    periods = moment.index - int(header[INDEX])
+    moment.missed = 0 if moment.ignores_missed else max(0, periods - 1)
+    header[INDEX] = moment.index
+    header[INTERVAL] = periods / rate_hz
+    stamp[0] = moment.now
+
+
+@kernel
+def _publish(moment: Moment, header: Array, row: Array, cursor: Cursor, ring: Array) -> None:
+    header[STATE] = moment.state
+    header[MODE] = moment.mode
+    sample = ring[cursor.seen % len(ring)]
+    for n in range(len(row)):
+        sample[n] = row[n]
+    cursor.seen += 1

@@ -1,7 +1,7 @@
 """A soft suit in which one cable, from the upper arm to the forearm, flexes the elbow."""
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from controllerd import settings
 from controllerd.compiled import Array, Records, kernel
@@ -12,6 +12,7 @@ from controllerd.mechanics.anthropometry import arm_links
 from controllerd.mechanics.elbow_robot import INTERACTION, elbow_signals, forearm_terms
 from controllerd.mechanics.mechanism import Mechanism
 from controllerd.settings import Positive
+from controllerd.steps import Step
 
 
 class CableSuit(Mechanism):
@@ -28,7 +29,8 @@ class CableSuit(Mechanism):
         if len(rig.joints) != 1:
             raise BadInput("a cable suit needs one of [joints]: the elbow")
         self.sizes = (settings.half_width_m, settings.anchor_m, settings.spool_radius_m)
-        self._arguments: tuple[Any, ...] = (
+        step = Step(
+            _update,
             self.sizes,
             arm_links(rig.height_m, rig.mass_kg),
             *(signals[name] for name in ("angle", "acceleration", "tension.cable")),
@@ -36,9 +38,7 @@ class CableSuit(Mechanism):
             signals.add("lever", units.METRE, rig.joints),
             signals.add("spool_ratio", units.RATIO, rig.joints),
         )
-
-    def update(self) -> None:
-        _update(*self._arguments)
+        self.steps = [step]
 
 
 @kernel

@@ -20,9 +20,10 @@ from controllerd.mechanics.elbow_robot import (
     JACOBIAN,
 )
 from controllerd.mechanics.mechanism import Mechanism
-from controllerd.mechanics.modelled_interaction import ModelledInteraction
+from controllerd.mechanics.modelled_interaction import modelled_interaction
 from controllerd.mechanics.rigid_bodies import Vector, dot, point, sweep, to_base
 from controllerd.mechanics.two_link_robot import TORQUES, friction_of
+from controllerd.steps import Step
 
 NO_SENSOR, JOINT_TORQUES = -1, -2
 """In place of the link that has a force sensor."""
@@ -47,9 +48,9 @@ class ChainRobot(Mechanism):
         channels = [Channel(f"{g}.{j}", units.NEWTON_METRE) for g in TORQUES for j in rig.joints]
         channels += [Channel(f"jacobian.{x}.{j}", units.METRE) for x in "xyz" for j in rig.joints]
         self._out = signals.add_channels(channels).reshape(-1, len(rig.joints))
-        self._modelled: ModelledInteraction | None = None
         kinds = {"none": NO_SENSOR, "joint-torque": JOINT_TORQUES}
-        self._arguments: tuple[Any, ...] = (
+        step = Step(
+            _update,
             chain.geometry,
             np.array([chain.bodies, chain.limb(rig.height_m, rig.mass_kg)]),
             chain.drives,
@@ -61,15 +62,11 @@ class ChainRobot(Mechanism):
             rigid_bodies.make_frames(len(rig.joints)),
             self._out,
         )
+        self.steps = [step]
 
     def follow_commands(self, rig: Rig, signals: Signals) -> None:
         if not self.senses_force:
-            self._modelled = ModelledInteraction(rig, signals, self._out[INTERACTION])
-
-    def update(self) -> None:
-        _update(*self._arguments)
-        if self._modelled:
-            self._modelled.update()
+            self.steps = [*self.steps, modelled_interaction(rig, signals, self._out[INTERACTION])]
 
 
 def _sensors(chain: Chain, signals: Signals) -> tuple[list[str], list[int]]:

@@ -13,8 +13,9 @@ from controllerd.hal.signals import Signals
 from controllerd.mechanics import two_link
 from controllerd.mechanics.anthropometry import arm_links
 from controllerd.mechanics.mechanism import Mechanism
-from controllerd.mechanics.modelled_interaction import ModelledInteraction
+from controllerd.mechanics.modelled_interaction import modelled_interaction
 from controllerd.mechanics.two_link_robot import TORQUES, RobotLinks, friction_of
+from controllerd.steps import Step
 
 GRAVITY, ARM_GRAVITY, INTERACTION, INERTIAL, ARM_INERTIAL, FRICTION, JACOBIAN = range(7)
 
@@ -37,25 +38,22 @@ class ElbowRobot(Mechanism):
         self.friction_nm = rig.per_joint(settings.friction_nm)
         self.force_sensors = list(sensors)
         self.senses_force = bool(sensors)
-        self._modelled: ModelledInteraction | None = None
-        self._arguments = (
+        self._out = elbow_signals(rig, signals)
+        step = Step(
+            _update,
             settings.links(rig),
             arm_links(rig.height_m, rig.mass_kg),
             *(signals[group] for group in ("angle", "velocity", "acceleration")),
             signals.row,
             np.array([signals.slots(name)[0] for name in sensors], np.int64),
             np.array(list(sensors.values()), float),
-            elbow_signals(rig, signals),
+            self._out,
         )
+        self.steps = [step]
 
     def follow_commands(self, rig: Rig, signals: Signals) -> None:
         if not self.senses_force:
-            self._modelled = ModelledInteraction(rig, signals, self._arguments[-1][INTERACTION])
-
-    def update(self) -> None:
-        _update(*self._arguments)
-        if self._modelled:
-            self._modelled.update()
+            self.steps = [*self.steps, modelled_interaction(rig, signals, self._out[INTERACTION])]
 
 
 def elbow_signals(rig: Rig, signals: Signals) -> Array:

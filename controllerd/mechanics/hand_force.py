@@ -15,7 +15,15 @@ NEAR_SINGULAR_M = 0.08
 @kernel
 def force_of(jacobian: Array, torque: Array) -> Pair:
     """J⁻ᵀ τ, damped only near a singularity, so that it never exceeds |τ| / `NEAR_SINGULAR_M`."""
+    # One and two joints have shorter forms, and recordings depend on their last digits.
     last = -len(torque)
+    if len(torque) == 1:
+        share = torque[0] / max(jacobian[0] ** 2 + jacobian[last] ** 2, NEAR_SINGULAR_M**2)
+        return share * jacobian[0], share * jacobian[last]
+    if len(torque) == 2:
+        p, q, r, s = jacobian[0], jacobian[1], jacobian[last], jacobian[last + 1]
+        first, second = _solve(p * p + r * r, p * q + r * s, q * q + s * s, torque[0], torque[1])
+        return p * first + q * second, r * first + s * second
     a, b, d, x, other = 0.0, 0.0, 0.0, 0.0, 0.0  # J Jᵀ and J τ
     for j in range(len(torque)):
         a += jacobian[j] ** 2
@@ -23,13 +31,16 @@ def force_of(jacobian: Array, torque: Array) -> Pair:
         d += jacobian[last + j] ** 2
         x += jacobian[j] * torque[j]
         other += jacobian[last + j] * torque[j]
-    if len(torque) == 1:
-        size = max(a + d, NEAR_SINGULAR_M**2)
-        return x / size, other / size
+    return _solve(a, b, d, x, other)
+
+
+@kernel
+def _solve(a: float, b: float, d: float, x: float, y: float) -> Pair:
+    """[[a, b], [b, d]]⁻¹ (x, y), damped so that no eigenvalue is below `NEAR_SINGULAR_M`²."""
     least = (a + d) / 2 - math.hypot((a - d) / 2, b)
     damping = max(0.0, NEAR_SINGULAR_M**2 - least)
     a, d = a + damping, d + damping
-    return (d * x - b * other) / (a * d - b * b), (a * other - b * x) / (a * d - b * b)
+    return (d * x - b * y) / (a * d - b * b), (a * y - b * x) / (a * d - b * b)
 
 
 @kernel

@@ -8,6 +8,7 @@ from controllerd import settings
 from controllerd.compiled import Array
 from controllerd.hal.rig import Rig
 from controllerd.hal.signals import Signals
+from controllerd.steps import Step, in_python
 
 
 class Mechanism(ABC):
@@ -27,12 +28,17 @@ class Mechanism(ABC):
     """If not, `interaction` is worked out from the command."""
     senses_at_joints = False
     """Whether `force_sensors` are one in each drive. They then say nothing of the encoders."""
+    steps: Sequence[Step] = ()
+    """The built-in ones have these in place of an `update` of their own."""
+    replay_state: ClassVar[Sequence[str]] = ()
 
     @abstractmethod
     def __init__(self, settings: Any, rig: Rig, signals: Signals) -> None: ...
 
-    @abstractmethod
-    def update(self) -> None: ...
+    def update(self) -> None:
+        """Work the groups out afresh. A lab's own mechanism overrides this."""
+        for step in self.steps:
+            step()
 
     def follow_commands(self, rig: Rig, signals: Signals) -> None:  # noqa: B027
         """Called once `signals` has `command`, which comes after the mechanism's own groups."""
@@ -40,6 +46,13 @@ class Mechanism(ABC):
     def sensors_of(self, joint: int) -> Sequence[str]:
         """Those of `force_sensors` that bear on this joint."""
         return [self.force_sensors[joint]] if self.senses_at_joints else self.force_sensors
+
+
+def steps_of(mechanism: Mechanism | None) -> Sequence[Step]:
+    if mechanism is None:
+        return ()
+    has_own_update = type(mechanism).update is not Mechanism.update
+    return [in_python(mechanism.update)] if has_own_update else mechanism.steps
 
 
 def of_wearer(group: str, signals: Container[str]) -> str:

@@ -13,6 +13,7 @@ from controllerd.hal.signals import Signals
 from controllerd.mechanics import seat, two_link
 from controllerd.mechanics.mechanism import Mechanism
 from controllerd.settings import PerJoint, Positive
+from controllerd.steps import Step
 
 
 class PlanarRobot(Mechanism):
@@ -35,7 +36,8 @@ class PlanarRobot(Mechanism):
         signals.add("gravity", units.NEWTON_METRE, rig.joints)
         handle = [Channel(f"handle.{axis}", "m") for axis in "xy"]
         handle += [Channel(f"handle_force.{axis}", units.NEWTON) for axis in "xy"]
-        self._arguments = (
+        step = Step(
+            _update,
             records(2, length=rig.per_joint(settings.length_m)),
             float(settings.linkage == "parallelogram"),
             signals["angle"],
@@ -45,18 +47,17 @@ class PlanarRobot(Mechanism):
             signals.add("interaction", units.NEWTON_METRE, rig.joints),
             signals.add("jacobian", "m", [f"{axis}.{j}" for axis in "xy" for j in rig.joints]),
         )
-        self._arm = settings.wearer and (
-            *settings.wearer.arguments(rig),
-            handle_values,
-            signals.add("arm_angle", units.RADIAN, seat.JOINTS),
-            signals.add("arm_interaction", units.NEWTON_METRE, seat.JOINTS),
-            signals.add("arm_jacobian", "m", [f"{x}.{j}" for x in "xy" for j in seat.JOINTS]),
-        )
-
-    def update(self) -> None:
-        _update(*self._arguments)
-        if self._arm:
-            _update_arm(*self._arm)
+        self.steps = [step]
+        if settings.wearer:
+            arm = Step(
+                _update_arm,
+                *settings.wearer.arguments(rig),
+                handle_values,
+                signals.add("arm_angle", units.RADIAN, seat.JOINTS),
+                signals.add("arm_interaction", units.NEWTON_METRE, seat.JOINTS),
+                signals.add("arm_jacobian", "m", [f"{x}.{j}" for x in "xy" for j in seat.JOINTS]),
+            )
+            self.steps = [step, arm]
 
 
 @kernel

@@ -14,6 +14,7 @@ from controllerd.mechanics.anthropometry import arm_links
 from controllerd.mechanics.mechanism import Mechanism
 from controllerd.mechanics.two_link import pair
 from controllerd.settings import NonNegative, PerJoint
+from controllerd.steps import Step
 
 FRICTION_SPEED = 0.1
 """In rad/s. Below it the friction estimate fades, as the direction of motion is uncertain."""
@@ -64,16 +65,15 @@ class TwoLinkRobot(Mechanism):
         robot["length"] = arm["length"]  # the links are adjusted to the wearer
         self.friction_nm = rig.per_joint(settings.friction_nm)
         sensed = ("angle", "velocity", "acceleration", "force.x", "force.z")
-        self._arguments = (
+        step = Step(
+            _update,
             robot,
             arm,
             *(signals[name] for name in sensed),
             *(signals.add(group, units.NEWTON_METRE, rig.joints) for group in TORQUES),
             signals.add("jacobian", "m", [f"{axis}.{j}" for axis in "xz" for j in rig.joints]),
         )
-
-    def update(self) -> None:
-        _update(*self._arguments)
+        self.steps = [step]
 
 
 @kernel

@@ -73,6 +73,9 @@ class Myoprocessor(ABC):
     tracks_drift: ClassVar[bool | Literal["of envelopes"]] = False
     """Whether, unless told, its rest levels follow the electrodes: always, or only where the
     EMG is ready-made envelopes, whose rest was never measured."""
+    replay_state: ClassVar[Sequence[str]] = ()
+    """The attributes that `run` changes, and those whose last digits depend on a library. A lab's
+    model that names none has all its numbers kept."""
 
     angle_ranges: Mapping[int, tuple[float, float]] = {}
     """For an angle's index, the range outside which it is taken to be at the edge."""

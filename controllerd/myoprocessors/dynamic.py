@@ -17,17 +17,19 @@ from controllerd.dsp.features import dot
 from controllerd.dsp.filters import lag, lag_weights
 from controllerd.errors import BadInput
 from controllerd.myoprocessors import pose
-from controllerd.myoprocessors.base import Myoprocessor, Problem, Shape
+from controllerd.myoprocessors.base import Problem, Shape
+from controllerd.myoprocessors.compiled import Compiled
 from controllerd.myoprocessors.linear import shaped
 from controllerd.myoprocessors.nlmap import curve
 from controllerd.myoprocessors.ridge import cross_validated_ridge
+from controllerd.steps import Step
 
 LAGS_S = [0.03, 0.05, 0.1]
 SHAPES = (0.0, -3.0)
 MAX_TERMS = 2000
 
 
-class Dynamic(Myoprocessor):
+class Dynamic(Compiled):
     class Settings(pose.Scales):
         shape_factor: float = Field(ge=-10, le=0)
         lags_s: list[Annotated[float, Field(ge=1e-3)]] = Field(max_length=8)
@@ -36,13 +38,14 @@ class Dynamic(Myoprocessor):
 
     uses_angles = "if given"
     tracks_drift = True
+    replay_state = ("memory",)
 
     def __init__(self, settings: Settings, shape: Shape, rate_hz: float) -> None:
         self._factor, stages = settings.shape_factor, len(settings.lags_s) + 1
         self._terms = shape.muscles * stages * (1 + 2 * shape.angles)
         self._weights = shaped("weights_nm", settings.weights_nm, shape.torques, self._terms)
         self.angle_ranges = settings.ranges
-        self._state = (
+        self.memory = (
             np.array([lag_weights(1 / rate_hz, s) for s in (pose.SPEED_LAG_S, *settings.lags_s)]),
             settings.joints(shape.angles),
             np.full((shape.muscles, stages), np.nan),
@@ -83,12 +86,13 @@ class Dynamic(Myoprocessor):
             )
         return min(candidates, key=lambda candidate: candidate[0])[1]
 
-    def run(self, envelopes: Array, angles: Array, torques: Array) -> None:
-        _run(envelopes, angles, torques, self._weights, self._row, self._factor, *self._state)
+    def step_on(self, envelopes: Array, angles: Array, torques: Array) -> Step:
+        fitted = (self._weights, self._row, float(self._factor))
+        return Step(_run, envelopes, angles, torques, *fitted, *self.memory)
 
     def _expand(self, envelopes: Array, angles: Array) -> Array:
         terms = np.empty((len(envelopes), self._terms))
-        _expand_along(envelopes, angles, terms, self._factor, *self._state)
+        _expand_along(envelopes, angles, terms, self._factor, *self.memory)
         return terms
 
 

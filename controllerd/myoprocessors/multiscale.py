@@ -13,16 +13,18 @@ import numpy as np
 from pydantic import Field
 
 from controllerd import settings
-from controllerd.compiled import Array, Records, kernel
+from controllerd.compiled import Array, Records, allocating_kernel, kernel
 from controllerd.dsp.features import dot
 from controllerd.dsp.filters import lag, lag_weights
 from controllerd.errors import BadInput
 from controllerd.myoprocessors import pose
-from controllerd.myoprocessors.base import Myoprocessor, Problem, Shape
+from controllerd.myoprocessors.base import Problem, Shape
+from controllerd.myoprocessors.compiled import Compiled
 from controllerd.myoprocessors.conditions import parts
 from controllerd.myoprocessors.linear import packed, shaped, unpacked
 from controllerd.myoprocessors.ridge import hedged_ridge
 from controllerd.settings import Positive
+from controllerd.steps import Step
 
 LAGS_S = np.array([0.025, 0.05, 0.1, 0.2, 0.4, 0.8])
 POWERS = np.array([0.25, 0.5, 0.75, 1.0])
@@ -36,7 +38,7 @@ PROBES_MVC = (0.05, 0.2, 0.6)
 MAX_ROWS, MAX_TERMS, MAX_PARTS = 6000, 1000, 6
 
 
-class Multiscale(Myoprocessor):
+class Multiscale(Compiled):
     class Options(settings.Settings):
         longest_lag_ms: float = Field(2000.0, ge=0, description="Of all the lags in series")
 
@@ -51,7 +53,7 @@ class Multiscale(Myoprocessor):
 
     uses_angles = "if given"
     tracks_drift = "of envelopes"
-    not_state = ("_fitted",)
+    replay_state = ("memory",)
 
     def __init__(self, settings: Settings, shape: Shape, rate_hz: float) -> None:
         stages, gains = len(settings.lags_s) + 1, np.ones(1 + 2 * shape.angles)
@@ -63,7 +65,8 @@ class Multiscale(Myoprocessor):
             unpacked("network", settings.network, len(POWERS), settings.units, inputs),
             unpacked("weights_nm", settings.weights_nm, len(POWERS), shape.torques, terms),
         )
-        self._state = (
+        self._terms = np.empty(terms)
+        self.memory = (
             np.array([lag_weights(1 / rate_hz, s) for s in (pose.SPEED_LAG_S, *settings.lags_s)]),
             settings.joints(shape.angles),
             np.full((shape.muscles, stages), np.nan),
@@ -71,8 +74,8 @@ class Multiscale(Myoprocessor):
             np.empty((len(POWERS), inputs)),
         )
 
-    def run(self, envelopes: Array, angles: Array, torques: Array) -> None:
-        _run(envelopes, angles, torques, *self._fitted, *self._state)
+    def step_on(self, envelopes: Array, angles: Array, torques: Array) -> Step:
+        return Step(_run, envelopes, angles, torques, *self._fitted, self._terms, self.memory)
 
     @classmethod
     def fit(cls, problem: Problem) -> Settings:
@@ -147,7 +150,7 @@ class _Rows:
     def _activate(
         self, envelopes: Array, angles: Array, rate_hz: float, wanted: np.ndarray
     ) -> tuple[Array, Array]:
-        state = Multiscale(self.unfitted, self._shape, rate_hz)._state
+        state = Multiscale(self.unfitted, self._shape, rate_hz).memory
         gains, activations = (np.empty((wanted.sum(), *part.shape)) for part in state[-2:])
         _activate_along(envelopes, angles, wanted, activations, gains, *state)
         return activations, gains
@@ -204,7 +207,7 @@ def _activate(
                 activations[p, m * stages.shape[1] + k] = active if now else 0.0
 
 
-@kernel
+@allocating_kernel
 def _activate_along(
     envelopes: Array, angles: Array, wanted: Array, activations: Array, gains: Array, *state: Array
 ) -> None:
@@ -227,11 +230,11 @@ def _run(
     most: Array,
     network: Array,
     weights: Array,
-    *state: Array,
+    terms: Array,
+    state: tuple[Array, ...],
 ) -> None:
     gains, activations = state[3], state[4]
     linear = activations.shape[1] * len(gains)
-    terms = np.empty(weights.shape[2])
     for n in range(len(envelopes)):
         _activate(envelopes[n], angles[n], *state)
         for t in range(len(most)):

@@ -9,15 +9,17 @@ from scipy.optimize import minimize
 
 from controllerd import settings
 from controllerd.compiled import Array, kernel
-from controllerd.myoprocessors.base import Myoprocessor, Problem, Shape
+from controllerd.myoprocessors.base import Problem, Shape
+from controllerd.myoprocessors.compiled import Compiled
 from controllerd.myoprocessors.linear import shaped
+from controllerd.steps import Step
 
 SHAPE_BOUNDS = (-3.0, -1e-6)
 STARTS = (-0.3, -1.5, -2.7)
 SCOUT_ROWS = 800
 
 
-class NLMap(Myoprocessor):
+class NLMap(Compiled):
     class Settings(settings.Settings):
         gains_nm: list[list[float]]
         shape_factors: list[Annotated[float, Field(ge=-10, le=0)]]
@@ -44,8 +46,8 @@ class NLMap(Myoprocessor):
         gains = np.linalg.lstsq(activations(factors, envelopes), torques)[0]
         return cls.Settings(gains_nm=gains.T.tolist(), shape_factors=factors.tolist())
 
-    def run(self, envelopes: Array, angles: Array, torques: Array) -> None:
-        _run(self._factors, self._gains, envelopes, torques)
+    def step_on(self, envelopes: Array, angles: Array, torques: Array) -> Step:
+        return Step(_run, self._factors, self._gains, envelopes, torques)
 
 
 def activations(factors: Array, envelopes: Array) -> Array:

@@ -10,13 +10,15 @@ from controllerd import settings
 from controllerd.compiled import Array, Records, kernel, records
 from controllerd.errors import BadInput
 from controllerd.myoprocessors import anatomy, normative_arm
-from controllerd.myoprocessors.base import Myoprocessor, Problem, Shape
+from controllerd.myoprocessors.base import Problem, Shape
+from controllerd.myoprocessors.compiled import Compiled
 from controllerd.myoprocessors.linear import shaped
+from controllerd.steps import Step
 
 DEGREES = {"constant": 0, "normative": 5, "fitted": 3}
 
 
-class Proportional(Myoprocessor):
+class Proportional(Compiled):
     """Each F·R is a Bernstein polynomial in its joint's angle: it has its coefficients' sign."""
 
     class Settings(settings.Settings):
@@ -76,8 +78,8 @@ class Proportional(Myoprocessor):
         )
         return settings_of(gains)
 
-    def run(self, envelopes: Array, angles: Array, torques: Array) -> None:
-        _run(self._gains, self._joints, envelopes, angles, torques)
+    def step_on(self, envelopes: Array, angles: Array, torques: Array) -> Step:
+        return Step(_run, self._gains, self._joints, envelopes, angles, torques)
 
 
 def _own_angles(problem: Problem) -> list[int]:

@@ -14,18 +14,6 @@ from controllerd.loop.tick import Controller
 from controllerd.recording.format import LAYOUT
 from controllerd.safety.state_machine import Alarm
 
-STAGES = (
-    "signals",
-    "sensors",
-    "joints",
-    "mechanism",
-    "muscles",
-    "fatigue",
-    "targets",
-    "supervisor",
-    "limiter",
-)
-
 
 class Changes:
     """Laws and estimators are made while ticks go on, so each is noted as it then stood."""
@@ -40,7 +28,7 @@ class Changes:
         controller.fatigue.skip_ahead()
         self._note(
             "start",
-            {stage: getattr(controller, stage) for stage in STAGES},
+            controller,
             condition=[supervisor.state, supervisor.mode, supervisor.cause],
             motors=supervisor.motors,
             layout=LAYOUT,

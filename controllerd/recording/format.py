@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 FORMAT_VERSION = 1
-LAYOUT = 2
+LAYOUT = 3
 """Of the controller's state in the journal's `start` entry. See `upgrade`."""
 CONTROL, EMG, TIMING = "controllerd-control", "controllerd-emg", "controllerd-timing"
 EVENTS, JOURNAL = "controllerd-events", "controllerd-journal"

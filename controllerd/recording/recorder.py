@@ -80,7 +80,7 @@ class Recorder:
         for track in self._inputs:
             track.taken = max(0, track.stream.seen - 1)  # the newest reading still counts
             if track.stream is muscles.stream:
-                track.taken = min(track.taken, muscles.estimator.consumed)
+                track.taken = min(track.taken, muscles.estimator.progress.consumed)
         first, seen = zip(
             *((track.taken, track.stream.seen) for track in self._inputs), strict=True
         )

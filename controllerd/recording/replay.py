@@ -21,8 +21,7 @@ from controllerd.loop.modes import Mode
 from controllerd.loop.snapshot import restore
 from controllerd.myoprocessors.model import Model
 from controllerd.recording import upgrade
-from controllerd.recording.changes import STAGES
-from controllerd.recording.format import CONTROL, JOURNAL, Event
+from controllerd.recording.format import CONTROL, JOURNAL, LAYOUT, Event
 from controllerd.recording.session import Header, Layout
 from controllerd.safety.state_machine import Alarm, Condition, Motors, State
 from controllerd.settings import validated
@@ -95,6 +94,7 @@ class Replay:
             supervisor.modes[name] = self._overruled(mode, {})
         self._changes: deque[Event] = deque()
         self._losses: dict[float, Alarm] = {}
+        self._is_early = False
         self.ticks = self.refused = 0
 
     def run(self, compare: Callable[[Trace, Trace], None]) -> None:
@@ -184,14 +184,15 @@ class Replay:
                 ):
                     source.filled = first
                     source.reach(seen)
-                    source.stream.seen = seen
+                    source.stream.cursor.seen = seen
             case "start":
                 self._start(entry)
             case "enable" | "retune" as change:
                 mode = self._overruled(supervisor.modes[entry["mode"]], entry.get("settings", {}))
                 laws = supervisor.prepare(mode)
                 if not what_if.settings:
-                    restore(laws, entry["state"])
+                    saved = entry["state"]
+                    restore(laws, list(map(upgrade.law, saved, laws)) if self._is_early else saved)
                 if change == "retune":
                     supervisor.retune(mode, *laws)
                 elif supervisor.obstacle(mode):
@@ -206,7 +207,8 @@ class Replay:
                 supervisor.reset()
             case "load" if not what_if.model:
                 prepared = controller.muscles.prepare(Model.model_validate_json(entry["model"]))
-                restore(prepared.estimator, entry["state"])
+                saved, estimator = entry["state"], prepared.estimator
+                restore(estimator, upgrade.estimator(saved, estimator) if self._is_early else saved)
                 controller.muscles.use(prepared)
             case "reconnected":
                 streams = [controller.devices.streams[name] for name in entry["streams"]]
@@ -218,27 +220,28 @@ class Replay:
                 controller.targets.show(cue, controller.targets.prepare(cue), entry["time"])
 
     def _start(self, entry: Event) -> None:
-        controller = self.controller
-        if "layout" not in entry:
-            entry = upgrade.from_layout_1(entry)
-            controller.counts_missed = False
-            controller.limiter.coasting[:] = 0.0
-            self._supervisor.watches = []  # it ran without them, so it holds none of their state
-            # It does not say how many samples the checks had seen, so they begin with the next.
-            self._supervisor.reconnected(controller.sensors.streams)
-        saved = entry["state"]
-        state, mode, cause = entry["condition"]
-        condition = Condition(State(state), Motors(entry["motors"]))
-        self._supervisor.resume(condition, mode, cause and Alarm(*cause))
-        if self._what_if.settings:  # a law's state has its old gains in it
-            del saved["supervisor"]["law"], saved["supervisor"]["_standby"]
-        if self._what_if.model:
-            estimator = controller.muscles.estimator
-            estimator.consumed, estimator.samples = (
-                saved["muscles"]["estimator"][key] for key in ("consumed", "samples")
+        controller, saved = self.controller, entry["state"]
+        self._is_early = "layout" not in entry
+        if not self._is_early and entry["layout"] != LAYOUT:
+            raise BadInput(
+                f"{self._header.path} is from a version of controllerd whose replay differs; "
+                "replay it with that version, or use `run --play`"
             )
-            del saved["muscles"]["estimator"]
-        restore({stage: getattr(controller, stage) for stage in STAGES}, saved)
+        state, mode, cause = entry["condition"]
+        motors = upgrade.motors(saved) if self._is_early else Motors(entry["motors"])
+        self._supervisor.resume(Condition(State(state), motors), mode, cause and Alarm(*cause))
+        if self._is_early:
+            upgrade.behave_as_then(controller)
+            saved = upgrade.start(saved, controller)
+        if self._what_if.settings:  # a law's state has its old gains in it
+            del saved["supervisor"]["law"], saved["supervisor"]["standby"]
+        if self._what_if.model:
+            progress = saved["muscles"]["estimator"]["progress"]
+            counts = {key: progress[key] for key in ("consumed", "samples")}
+            saved["muscles"]["estimator"] = {"progress": counts}
+            saved["signals"]["moment"]["has_model"] = True
+        restore(controller, saved)
+        controller.targets.follow_table()
 
     def _overruled(self, mode: Mode, recorded: Mapping[str, Any]) -> Mode:
         own = {

@@ -1,48 +1,163 @@
 """Brings the journal of a recording from an earlier release up to date, for `replay`.
 
-The `start` entry copies the controller's own attributes, so it changes when they do. Its `layout`
-says which it has. The samples and the events need no upgrade.
+Layout 1 copied every attribute of each stage, private ones too. Here they get the names that the
+stages now declare. The samples and the events need no upgrade.
 """
 
 from typing import Any
 
 from controllerd.config.profile import IDLE
-from controllerd.loop.snapshot import LEFT_OUT
-from controllerd.recording.format import Event
+from controllerd.laws.assist import Assist
+from controllerd.laws.cable import CableTransparent
+from controllerd.laws.hold import Hold
+from controllerd.laws.impedance import Impedance
+from controllerd.laws.integral import Integral
+from controllerd.laws.proportional import Proportional
+from controllerd.laws.transparent import Transparent
+from controllerd.laws.virtual_muscle import VirtualMuscle
+from controllerd.loop.estimator import Estimator
+from controllerd.loop.snapshot import decoded
+from controllerd.loop.tick import Controller
+from controllerd.myoprocessors.dynamic import Dynamic
+from controllerd.myoprocessors.hill.model import Hill
+from controllerd.myoprocessors.synergy import Synergy
 from controllerd.safety.state_machine import Motors
 
+State = dict[str, Any]
 
-def from_layout_1(start: Event) -> Event:
-    """There, flags beside the state told whether the motors were on.
+ENVELOPE = ("how", "channels", "sections", "state", "weights", "windows", "heart", "ecg")
+"""The last of the estimator's arguments."""
 
-    And EMG was neither blanked nor checked for hum and rate, so its replay must not be.
-    """
-    state: dict[str, Any] = start["state"]
-    state["muscles"]["screens"] = False
-    old = state["supervisor"]
-    running = old["crossfade"].pop("_incoming")
-    if old["mode"] == IDLE:
-        law, safe_state = None, running
-    else:
-        law, safe_state = running, old["_safe_state"]
 
-    if law is not None:
-        motors = Motors.POWERED if old["_powered"] else Motors.OFF
-    elif not safe_state["_ticks_left"]:
-        motors = Motors.OFF
-    elif safe_state["_anchor"] is None or safe_state["blind"]:
-        motors = Motors.LOWERING
-    else:
-        motors = Motors.HOLDING
-    del safe_state["_action"]
-    safe_state["blind"] = safe_state["blind"] and motors is not Motors.OFF
-    if motors is not Motors.HOLDING:
-        safe_state["_anchor"] = None
+def motors(old: State) -> Motors:
+    """Flags beside the state told whether the motors were on."""
+    supervisor, safe_state = old["supervisor"], _safe_state(old)
+    if supervisor["mode"] != IDLE:
+        return Motors.POWERED if supervisor["_powered"] else Motors.OFF
+    if not safe_state["_ticks_left"]:
+        return Motors.OFF
+    if safe_state["_anchor"] is None or safe_state["blind"]:
+        return Motors.LOWERING
+    return Motors.HOLDING
 
-    state["supervisor"] = {key: old[key] for key in ("_standby", "halts", "_emg_was_good")} | {
-        "law": law,
-        "_safe_state": safe_state,
-        "crossfade": old["crossfade"] | {"_incoming": LEFT_OUT},
-        "_checks": {"_guards": old["_checks"]["_guards"]},
+
+def behave_as_then(controller: Controller) -> None:
+    """Without the safeguards that came later, which would change its commands."""
+    controller.signals.moment.ignores_missed = True
+    controller.limiter.coasting[:] = 0.0
+    controller.muscles.stop_screening()
+    controller.supervisor.stop_watching()
+    # It does not say how many samples the checks had seen, so they begin with the next.
+    controller.supervisor.checks.forget(controller.sensors.streams)
+
+
+def start(old: State, controller: Controller) -> State:
+    """Call once the supervisor has resumed, and so has its laws."""
+    muscles, sensors, supervisor = old["muscles"], old["sensors"], old["supervisor"]
+    safe_state, were = _safe_state(old), motors(old)
+    feeds = controller.sensors.feeds.copy()
+    feeds["written_before"], feeds["waited"] = sensors["_written_before"], sensors["_waited"]
+    guards = supervisor["_checks"]["_guards"]
+    running = None if supervisor["mode"] == IDLE else supervisor["crossfade"]["_incoming"]
+    mechanism = old["mechanism"]
+    if controller.mechanism and controller.mechanism.steps:
+        del mechanism["_arguments"]
+    return {
+        "signals": {
+            "values": old["signals"]["_row"],
+            "moment": {"is_blind": safe_state["blind"] and were is not Motors.OFF},
+        },
+        "sensors": {"feeds": feeds},
+        "joints": {"encoders": old["joints"]["_encoders"], "filters": old["joints"]["_states"]},
+        "mechanism": mechanism,
+        "muscles": {
+            "estimator": estimator(muscles["estimator"], controller.muscles.estimator),
+            "trust": {
+                "share": muscles["_trust"],
+                "is_stale": muscles["_stale"],
+                "is_good": muscles["good"],
+            },
+            "held": muscles["_held"],
+            "held_parts": muscles["_held_parts"],
+        },
+        "targets": {"table": old["targets"]["_table"], "began": old["targets"]["began"]},
+        "supervisor": {
+            "law": law(running, controller.supervisor.law),
+            "standby": law(supervisor["_standby"], controller.supervisor.standby),
+            "safe_state": {
+                "last_weight": safe_state["_last_weight"],
+                "anchor": safe_state["_anchor"] if were is Motors.HOLDING else None,
+                "ticks_left": safe_state["_ticks_left"],
+            },
+            "checks": {
+                "guards": [
+                    {"expected": guard["_arguments"][4]} if "_arguments" in guard else {}
+                    for guard in guards
+                ]
+            },
+            "emg_was_good": supervisor["_emg_was_good"],
+        },
     }
-    return start | {"motors": motors}
+
+
+def estimator(old: State, new: Estimator) -> State:
+    arguments, inner = old["_arguments"], old["myoprocessor"]
+    state = {
+        "progress": {key: old[key] for key in ("consumed", "samples", "newest_time", "all_good")},
+        "envelope": dict(zip(ENVELOPE, arguments[-len(ENVELOPE) :], strict=True)),
+        "pose": arguments[3],
+        "myoprocessor": inner and _myoprocessor(inner, new.myoprocessor),
+        **{key: old[key] for key in ("monitors", "envelopes", "torques", "error")},
+    }
+    for key in ("muscle_forces", "muscle_torques"):
+        if inner and isinstance(inner.get(key), dict) and len(getattr(new, key)):
+            state[key] = inner[key]
+    return state
+
+
+def law(old: State | None, new: object) -> State | None:
+    """A lab's law may derive from one of ours, so what is not ours stays as it is."""
+    if old is None:
+        return None
+    state = dict(old)
+    if isinstance(new, Transparent):
+        state |= {"loops": state.pop("_arguments")[0], "torque": state.pop("_torque")}
+    if isinstance(new, Assist):
+        state["joints"] = state.pop("_joints")
+    if isinstance(new, Impedance):
+        state["axes"] = state.pop("_arguments")[0]
+    if isinstance(new, Hold):
+        state["spring"] = state.pop("_arguments")[0]
+    if isinstance(new, Integral):
+        state["built_up"] = _fields(state.pop("_arguments")[0])[:, -1]
+    if isinstance(new, CableTransparent):
+        loop = _fields(state.pop("_arguments")[0])[0].tolist()
+        state |= {"integral": loop[-2], "smooth_error": loop[-1]}
+    if isinstance(new, (Proportional, VirtualMuscle)):
+        del state["_arguments"]
+    return state
+
+
+def _myoprocessor(old: State, new: object) -> State:
+    state = dict(old)
+    if isinstance(new, Synergy) and "_gains" in state:
+        state["gains"] = state.pop("_gains")
+    if isinstance(new, Dynamic) and "_state" in state:
+        state["memory"] = state.pop("_state")
+    if isinstance(new, Hill) and "_arguments" in state:
+        _, _, units, curves, lines, *paths = state.pop("_arguments")[:8]
+        state |= {"units": units, "curves": curves, "delay_lines": lines, "paths": paths}
+    return state
+
+
+def _safe_state(old: State) -> State:
+    """It was stored where it was first met."""
+    supervisor = old["supervisor"]
+    if supervisor["mode"] == IDLE:
+        return supervisor["crossfade"]["_incoming"]
+    return supervisor["_safe_state"]
+
+
+def _fields(records: State) -> Any:
+    """A table of records, as a row of numbers for each."""
+    return decoded(records | {"shape": [*records["shape"], -1]})

@@ -5,13 +5,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from controllerd.compiled import Array, Records, kernel, records
+import numpy as np
+
+from controllerd.compiled import Array, Indices, Records, kernel, records
+from controllerd.hal.moment import Moment
 from controllerd.hal.rig import Rig
 from controllerd.hal.signals import Signals
-from controllerd.hal.stream import Stream
+from controllerd.hal.stream import Cursor, Stream
 from controllerd.safety.guards import Guard
 from controllerd.safety.limits import JointLimits, SafetySettings
 from controllerd.safety.state_machine import Alarm
+from controllerd.steps import Step
 
 STOP_INPUT = "switch.stop"
 STALE_TICKS = 3
@@ -93,6 +97,8 @@ def rig_checks(
 class Checks:
     """A sensor's own channel is checked sample by sample, and any other signal once a tick."""
 
+    replay_state = ("guards", "table", "checked")
+
     def __init__(
         self,
         checks: Sequence[Check],
@@ -101,11 +107,10 @@ class Checks:
         rig: Rig,
         signals: Signals,
     ) -> None:
-        self._guards = guards
+        self.guards = guards
         self._signals = signals
-        self._row = signals.row
         self._streams = streams
-        self._checked = [0] * len(streams)
+        self.checked = np.zeros(len(streams), np.int64)
         """How many samples of each stream."""
         # Only the first that fails is reported, so the gravest come first.
         self._checks = sorted(checks, key=lambda c: (not c.blinds, not c.when_idle))
@@ -115,7 +120,7 @@ class Checks:
             for column, channel in enumerate(stream.channels)
         }
         sources = [sampled.get(check.signal, (-1, 0, 1.0)) for check in self._checks]
-        self._table = records(
+        self.table = records(
             len(checks),
             slot=[signals.slots(check.signal)[0] for check in self._checks],
             stream=[number for number, _, _ in sources],
@@ -129,26 +134,33 @@ class Checks:
             tripped=False,
             culprit=0.0,
         )
+        self._gravest = np.full(1, -1)
+        self.verdict = Step(_judge, signals.moment, self.table, signals.row, self._gravest)
+        """It has a finding whenever a check has `failed`."""
+        self.steps = [
+            *(guard.step for guard in guards),
+            *(
+                Step(_check_samples, self.table, number, stream.cursor, stream.ring, self.checked)
+                for number, stream in enumerate(streams)
+            ),
+            self.verdict,
+        ]
 
-    def failed(self, missed: int) -> Check | None:
-        """Run every check on all that is new, and return the gravest that fails."""
-        for guard in self._guards:
-            guard.update(missed)
-        for number, stream in enumerate(self._streams):
-            _check_samples(self._table, number, stream.ring, self._checked[number], stream.seen)
-            self._checked[number] = stream.seen
-        index = _first_failed(self._table, self._row, missed)
+    @property
+    def failed(self) -> Check | None:
+        """The gravest that failed on the last tick."""
+        index = self._gravest.item()
         return None if index < 0 else self._checks[index]
 
     def forget(self, reconnected: Sequence[Stream]) -> None:
         """What these streams have given so far counts for nothing."""
         for number, stream in enumerate(self._streams):
             if stream in reconnected:
-                self._checked[number] = stream.seen
-                self._table["count"][self._table["stream"] == number] = 0
+                self.checked[number] = stream.seen
+                self.table["count"][self.table["stream"] == number] = 0
 
     def alarm(self, check: Check) -> Alarm:
-        value = float(self._table["culprit"][self._checks.index(check)])
+        value = float(self.table["culprit"][self._checks.index(check)])
         unit = self._signals.channels[self._signals.slots(check.signal)[0]].unit
         if not math.isfinite(value):
             return Alarm(check.alarm, f"{check.signal} is {value}")
@@ -163,7 +175,11 @@ class Checks:
 
 
 @kernel
-def _check_samples(table: Records, stream: int, ring: Array, start: int, stop: int) -> None:
+def _check_samples(
+    table: Records, stream: int, cursor: Cursor, ring: Array, checked: Indices
+) -> None:
+    start, stop = checked[stream], cursor.seen
+    checked[stream] = stop
     for check in table:
         if check.stream == stream:
             for n in range(max(start, stop - len(ring)), stop):
@@ -171,18 +187,19 @@ def _check_samples(table: Records, stream: int, ring: Array, start: int, stop: i
 
 
 @kernel
-def _first_failed(table: Records, row: Array, missed: int) -> int:
+def _judge(moment: Moment, table: Records, row: Array, gravest: Indices) -> int:
     first = -1
     for index in range(len(table)):
         check = table[index]
         if check.stream < 0:
             # A gap counts only if the signal was already outside when it began.
-            gap = missed if check.counts_missed and check.count > 0 else 0
+            gap = moment.missed if check.counts_missed and check.count > 0 else 0
             _count(check, row[int(check.slot)], 1.0 + gap)
         if first < 0 and (check.tripped or check.count >= check.ticks):
             first = index
         check.tripped = False
-    return first
+    gravest[0] = first
+    return first + 1
 
 
 @kernel

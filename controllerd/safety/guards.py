@@ -6,12 +6,14 @@ import numpy as np
 
 from controllerd.compiled import Array, Indices, kernel
 from controllerd.hal import Rig, units
+from controllerd.hal.moment import Moment
 from controllerd.hal.signals import Signals
 from controllerd.safety.limits import CocontractionSettings, HeatingSettings, SafetySettings
+from controllerd.steps import Step
 
 
 class Guard(Protocol):
-    def update(self, missed: int) -> None: ...
+    step: Step
 
 
 def make_guards(safety: SafetySettings, rig: Rig, signals: Signals) -> list[Guard]:
@@ -27,38 +29,49 @@ class Heating:
     It finds a sensor that has come off or stuck, with which over-temperature would go unseen.
     """
 
+    replay_state = ("expected",)
+
     def __init__(self, settings: HeatingSettings, rig: Rig, signals: Signals) -> None:
         sensors = [f"temperature.{name}" for name in rig.actuators]
         needs = dict.fromkeys(sensors, units.CELSIUS) | {"command": units.RATIO}
         signals.require(needs, "[safety.heating]")
-        self._arguments = (
+        self.expected = np.zeros(len(sensors))
+        self.step = Step(
+            _fall_short,
+            signals.moment,
             (settings.min_rise_c_s, settings.cooling_s, settings.ambient_c, rig.period_s),
             signals.row,
             np.array([signals.slots(name)[0] for name in sensors]),
             signals["command"],
-            np.zeros(len(sensors)),
+            self.expected,
             signals.add("shortfall", units.CELSIUS, rig.actuators),
         )
-
-    def update(self, missed: int) -> None:
-        _fall_short(missed, *self._arguments)
 
 
 class Cocontraction:
     """`cocontraction` is the least of the muscles' envelopes, while the EMG is good."""
 
+    replay_state = ()
+
     def __init__(self, settings: CocontractionSettings, signals: Signals) -> None:
         needs = {f"envelope.{muscle}": units.RATIO for muscle in settings.muscles}
-        self._envelopes = list(signals.require(needs, "[safety.cocontraction]").values())
-        self._good, self._level = signals["emg_ok"], signals.add("cocontraction", units.RATIO)
+        signals.require(needs, "[safety.cocontraction]")
+        slots = np.array([signals.slots(name)[0] for name in needs])
+        level = signals.add("cocontraction", units.RATIO)
+        self.step = Step(_least, signals.row, slots, signals["emg_ok"], level)
 
-    def update(self, missed: int) -> None:
-        self._level[0] = min([e[0] for e in self._envelopes]) if self._good[0] else 0.0
+
+@kernel
+def _least(row: Array, slots: Indices, emg_ok: Array, level: Array) -> None:
+    least = row[slots[0]]
+    for slot in slots:
+        least = min(least, row[slot])
+    level[0] = least if emg_ok[0] else 0.0
 
 
 @kernel
 def _fall_short(
-    missed: int,
+    moment: Moment,
     model: tuple[float, float, float, float],
     row: Array,
     slots: Indices,
@@ -67,7 +80,7 @@ def _fall_short(
     shortfall: Array,
 ) -> None:
     rise, cooling_s, ambient, period = model
-    dt = (1 + missed) * period
+    dt = (1 + moment.missed) * period
     for n in range(len(slots)):
         expected[n] += dt * (rise * duty[n] - (expected[n] - ambient) / cooling_s)
         if not expected[n] > row[slots[n]]:

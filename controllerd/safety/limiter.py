@@ -8,9 +8,11 @@ import numpy as np
 
 from controllerd.compiled import Array, Records, kernel, records
 from controllerd.hal import Channel, Rig, units
-from controllerd.hal.signals import Signals
+from controllerd.hal.moment import Moment
+from controllerd.hal.signals import Signals, read_only_zeros
 from controllerd.safety.actuators import ActuatorLimits
 from controllerd.safety.limits import JointLimits
+from controllerd.steps import Step
 
 SPEED_MARGIN = 0.25
 """A command that adds speed fades over this last share of the speed limit."""
@@ -19,6 +21,8 @@ COASTING_S = 0.5
 
 
 class Limiter:
+    """`step` makes the `command` signal of `wish`. One that is not finite changes nothing."""
+
     def __init__(
         self,
         actuators: Mapping[str, ActuatorLimits],
@@ -28,7 +32,7 @@ class Limiter:
     ) -> None:
         motors = [actuators[name] for name in rig.actuators]
         bounds = [motor.bounds for motor in motors]
-        self._motors = records(
+        table = records(
             len(motors),
             low=[b.low for b in bounds],
             high=[b.high for b in bounds],
@@ -41,7 +45,7 @@ class Limiter:
         top_speed = np.radians([joint.max_speed_deg_s for joint in joints.values()])
         self.coasting = COASTING_S / (2 * top_speed)
         """How far each joint coasts, over its speed squared."""
-        self._joints = records(
+        ranges = records(
             len(joints),
             low=np.radians([joint.min_angle_deg for joint in joints.values()]),
             high=np.radians([joint.max_angle_deg for joint in joints.values()]),
@@ -54,12 +58,13 @@ class Limiter:
         self.heat = signals.add("heat", units.RATIO, rig.actuators)
         """Each motor's mean square command, over that of its continuous rating."""
         sensed = (signals["angle"], signals["velocity"], robot_gravity(rig, signals))
-        self._arguments = (self._motors, self._joints, *sensed, command, self.heat, self.coasting)
+        self.wish = np.zeros(len(motors))
+        given = (command, self.heat, self.coasting)
+        self.step = Step(_limit, signals.moment, self.wish, table, ranges, *sensed, *given)
+        self.step.then(self._refuse)
 
-    def apply(self, wish: Array, enabled: bool, missed: int = 0, blind: bool = False) -> None:
-        """Set the `command` signal. A wish that is not finite changes nothing, and raises."""
-        if not _limit(wish, enabled, missed, blind, *self._arguments):
-            raise ValueError(f"the command {wish.tolist()} is not finite")
+    def _refuse(self, _: int) -> None:
+        raise ValueError(f"the command {self.wish.tolist()} is not finite")
 
 
 def robot_gravity(rig: Rig, signals: Signals) -> Array:
@@ -67,15 +72,13 @@ def robot_gravity(rig: Rig, signals: Signals) -> Array:
     torques = all(signals.channels[s].unit == units.NEWTON_METRE for s in signals.slots("command"))
     if torques and rig.actuators == rig.joints and "gravity" in signals:
         return signals["gravity"]
-    return np.zeros(len(rig.actuators))
+    return read_only_zeros(len(rig.actuators))
 
 
 @kernel
 def _limit(
+    moment: Moment,
     wish: Array,
-    enabled: bool,
-    missed: int,
-    blind: bool,
     motors: Records,
     joints: Records,
     angle: Array,
@@ -84,10 +87,11 @@ def _limit(
     command: Array,
     heat: Array,
     coasting: Array,
-) -> bool:
+) -> int:
+    enabled = moment.is_on
     for m in range(len(motors)):
         if enabled and not math.isfinite(wish[m]):  # first: a clamp would turn NaN into a bound
-            return False
+            return 1
     for m in range(len(motors)):
         motor = motors[m]
         side = 1.0 if wish[m] > 0 else -1.0
@@ -95,7 +99,7 @@ def _limit(
         if heat[m] > 1:
             most = min(most, motor.continuous)
         j = int(motor.joint)
-        if j >= 0 and most > 0 and not blind:  # a false angle must not keep a cable taut
+        if j >= 0 and most > 0 and not moment.is_blind:  # a false angle must keep no cable taut
             # Toward a limit of range or speed, all fades but what carries the robot.
             room = _room(joints[j], coasting[j], side * motor.direction, angle[j], velocity[j])
             carrying = _share(side * gravity[m], most)
@@ -104,9 +108,9 @@ def _limit(
         slewed = min(max(target, command[m] - motor.step), command[m] + motor.step)
         command[m] = slewed if enabled else 0.0
         # The drive kept its last command through any missed ticks, and went on warming.
-        heating = min(1.0, (1 + missed) * motor.heating)
+        heating = min(1.0, (1 + moment.missed) * motor.heating)
         heat[m] += heating * ((command[m] / motor.continuous) ** 2 - heat[m])
-    return True
+    return 0
 
 
 @kernel

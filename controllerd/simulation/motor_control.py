@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from controllerd.compiled import Array, Records, kernel, records
+from controllerd.compiled import Array, Records, allocating_kernel, kernel, records
 from controllerd.simulation.electrodes import Sites
 from controllerd.simulation.limb import ANGLE, FELT, SPEED, STEP_S
 from controllerd.simulation.tasks import Move, Task
@@ -187,7 +187,7 @@ def _expect(weights: Array, cues: Array, cues_then: Array, felt: float) -> float
     return expected
 
 
-@kernel
+@allocating_kernel
 def perceive(
     step: int, limb: Array, noise: Array, move: Any, muscles: Records, memory: Array, drives: Array
 ) -> tuple[Array, Array]:

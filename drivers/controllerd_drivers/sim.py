@@ -78,6 +78,9 @@ class Simulator(Driver):
         if not enabled or self._timed_out:
             self.close()
             return
+        if not (self._command_delay or self._liars):
+            self.world.robot.command[:] = command
+            return
         self._commands.append((now + self._command_delay, command.copy()))
         self._spoil(self._commands[-1][1], is_command=True)
         while self._commands and self._commands[0][0] <= now + EARLY_S:

@@ -33,6 +33,7 @@ class Active(Wires):
         limit_deg: float = Field(120.0, ge=0, le=150)
 
     writes: ClassVar = Wires.writes | {"reference": "rad", "intended": "1"}
+    replay_state = (*Wires.replay_state, "reference", "smoothing")
 
     @classmethod
     def needs_with(cls, settings: Settings, rig: Rig) -> dict[str, str]:

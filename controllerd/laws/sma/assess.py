@@ -19,6 +19,7 @@ class Assess(Law):
     powered = False
     gives = None
     one_actuator_a_joint = False
+    replay_state = ("begun",)
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
         self.inputs, self.nothing, self.begun = inputs, np.zeros(len(rig.actuators)), False

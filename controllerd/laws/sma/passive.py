@@ -25,6 +25,7 @@ class Passive(Wires):
         drive: Literal["flexion", "extension", "both"] = Field("both", description="Of the elbow")
 
     writes: ClassVar = Wires.writes | {"reference": "rad"}
+    replay_state = (*Wires.replay_state, "reference", "ticks")
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
         super().__init__(settings, rig, inputs)

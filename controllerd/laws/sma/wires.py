@@ -1,5 +1,6 @@
 """A bilinear PID for each wire. A joint's two see opposite errors, so only one is ever heated."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -33,6 +34,7 @@ class Wires(Law):
     writes: ClassVar = ASSESSED
     gives = "1"
     one_actuator_a_joint = False
+    replay_state: ClassVar[Sequence[str]] = ("wires",)
 
     @classmethod
     def needs_with(cls, settings: Any, rig: Rig) -> dict[str, str]:

@@ -4,18 +4,21 @@ import numpy as np
 
 from controllerd.compiled import Array, Records, kernel
 from controllerd.errors import BadInput
-from controllerd.myoprocessors.base import Myoprocessor, Problem, Shape
+from controllerd.myoprocessors.base import Problem, Shape
+from controllerd.myoprocessors.compiled import Compiled
 from controllerd.myoprocessors.hill import fitting, geometry
 from controllerd.myoprocessors.hill.contraction import contract, delay_lines, unit_table
 from controllerd.myoprocessors.hill.curves import tabulate
 from controllerd.myoprocessors.hill.parameters import Parameters
+from controllerd.steps import Step
 
 
-class Hill(Myoprocessor):
+class Hill(Compiled):
     Settings = Parameters
     Options = fitting.Options
     uses_angles = "always"
     tracks_drift = True
+    replay_state = ("units", "curves", "delay_lines", "paths")
 
     def __init__(self, settings: Parameters, shape: Shape, rate_hz: float) -> None:
         units = settings.units
@@ -28,17 +31,20 @@ class Hill(Myoprocessor):
             or max(max(unit.channels) for unit in units) >= shape.muscles
         ):
             raise BadInput("the muscles refer to channels, angles or torques that are not listed")
-        table = unit_table(units, settings.dynamics, rate_hz)
+        self.units = unit_table(units, settings.dynamics, rate_hz)
+        self.curves = np.array([tabulate(unit.curves) for unit in units])
+        self.delay_lines = delay_lines(self.units)
+        self.paths = geometry.pack(units)
         self.angle_ranges = {axis.angle: (axis.low_rad, axis.high_rad) for axis in axes}
         self.muscle_names, self.muscle_forces = [unit.name for unit in units], np.zeros(len(units))
         self.muscle_torques = np.zeros((len(units), shape.torques))
         self._arguments = (
             fitting.mixing(settings, shape.muscles),
             np.array(settings.moments_about, np.int64),
-            table,
-            np.array([tabulate(unit.curves) for unit in units]),
-            delay_lines(table),
-            *geometry.pack(units),
+            self.units,
+            self.curves,
+            self.delay_lines,
+            *self.paths,
             np.zeros((len(units), shape.angles + 1)),
             self.muscle_forces,
             self.muscle_torques,
@@ -48,8 +54,8 @@ class Hill(Myoprocessor):
     def fit(cls, problem: Problem) -> Parameters:
         return fitting.fit(problem)
 
-    def run(self, envelopes: Array, angles: Array, torques: Array) -> None:
-        _run(envelopes, angles, torques, *self._arguments)
+    def step_on(self, envelopes: Array, angles: Array, torques: Array) -> Step:
+        return Step(_run, envelopes, angles, torques, *self._arguments)
 
 
 @kernel

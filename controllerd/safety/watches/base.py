@@ -3,8 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from controllerd.compiled import Array
+from controllerd.compiled import Array, kernel
 from controllerd.safety.state_machine import Alarm, Motors
+from controllerd.steps import Step
 
 MAX_DELAY_S = 0.04
 """From a command to the first reading that shows its effect, the drive's own lag included."""
@@ -21,12 +22,16 @@ class Suspicion(NamedTuple):
 
 
 class Watch(ABC):
-    @abstractmethod
-    def review(self, missed: int, motors: Motors) -> Suspicion | None:
-        """On every tick, before the law. What it finds with the motors off is ignored."""
+    step: Step
+    """It runs on every tick, before the law."""
 
-    def restrain(self, wish: Array, motors: Motors) -> None:  # noqa: B027
-        """Take something off the wish, in place, before the limiter sees it."""
+    @abstractmethod
+    def explain(self, found: int, motors: Motors) -> Suspicion | None:
+        """What a finding of `step` means. A suspicion is ignored while the motors are off."""
+
+    def restraints(self, wish: Array) -> list[Step]:
+        """Steps that take something off the wish, in place, before the limiter sees it."""
+        return []
 
 
 def frozen(joint: str, evidence: str) -> Suspicion:
@@ -41,3 +46,12 @@ def wrong_sign(*channels: str, unless: str = "", lets_go: bool = True) -> Suspic
         others += f", unless {unless}"
     detail = f"the sign of {channels[0]} seems reversed{others}; check `sign` and the wiring"
     return Suspicion(Alarm("wrong_sign", detail), lets_go=lets_go)
+
+
+@kernel
+def all_below(values: Array, level: float) -> bool:
+    """False if any is NaN."""
+    are_below = True
+    for value in values:
+        are_below = are_below and value < level
+    return are_below

@@ -5,18 +5,26 @@ The suit's stiffness is not known, but more stretch must show as more tension.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from controllerd.compiled import Array, Records, kernel, records
 from controllerd.hal import Rig
+from controllerd.hal.moment import Moment
 from controllerd.hal.signals import Signals
 from controllerd.mechanics.cable import CableSuit, travel
 from controllerd.safety.state_machine import Alarm, Motors
-from controllerd.safety.watches.base import MAX_DELAY_S, Suspicion, Watch, frozen, wrong_sign
+from controllerd.safety.watches.base import (
+    MAX_DELAY_S,
+    Suspicion,
+    Watch,
+    all_below,
+    frozen,
+    wrong_sign,
+)
 from controllerd.safety.watches.encoders import STILL_S
+from controllerd.steps import Step
 
 # In half-widths of the forearm.
 SLACK, GIVE, SLIP, SLIP_PER_S, SOFTEST = 1.0, 0.25, 0.5, 0.005, 5.0
@@ -38,12 +46,13 @@ FINE, NEVER_TAUT, STUCK, APART, CELL_REVERSED, SPOOL_REVERSED = range(6)
 
 
 class CableStretch(Watch):
+    replay_state = ("cable",)
+
     def __init__(
         self, suit: CableSuit, max_tension: float, still_s: Array, rig: Rig, signals: Signals
     ) -> None:
         self._joint, self._spool = rig.joints[0], f"command.{rig.actuators[0]}"
         self._still_s = still_s
-        self._hurries = False
         half_width, anchor, radius = suit.sizes
         self.cable = records(
             1,
@@ -62,40 +71,16 @@ class CableStretch(Watch):
             known_slack=-np.inf,
             stretch=0.0,
             overdue_s=0.0,
+            hurries=False,
         )
         sensed = (signals[name] for name in ("command", "angle", "tension.cable"))
-        self._overdue_s = self.cable["overdue_s"]
-        self._arguments: tuple[Any, ...] = (rig.period_s, self.cable, *sensed)
+        self._moment = signals.moment
+        self.step = Step(_review, signals.moment, rig.period_s, self.cable, *sensed)
 
-    def review(self, missed: int, motors: Motors) -> Suspicion | None:
-        found = _review(missed, motors is not Motors.OFF, *self._arguments)
-        self._hurries = motors is not Motors.OFF and (self._hurries or found in (STUCK, APART))
-        return self._explain(found) if found else None
+    def restraints(self, wish: Array) -> list[Step]:
+        return [Step(_restrain, self._moment, self.cable, wish)]
 
-    def restrain(self, wish: Array, motors: Motors) -> None:
-        if motors is Motors.LOWERING:
-            self._release(wish)
-        elif self._overdue_s[0] > 0:  # wind no further until the load cell has answered
-            wish[0] = min(wish[0], 0.0)
-
-    def _release(self, wish: Array) -> None:
-        """Pay out no more than the arm can use: the next start must take it in."""
-        (cable,) = self.cable
-        give = GIVE * cable["half_width"]
-        if np.isnan(cable["taut_stretch"]):  # it has never been seen taut, so undo the winding
-            enough, relaxed = cable["first_wound"], cable["last_stretch"]
-        else:
-            enough = cable["taut_stretch"] + cable["straight"] - give
-            relaxed = cable["taut_stretch"]
-        is_slack = cable["tension"] < NOTICEABLE * cable["max_tension"]
-        if is_slack and cable["stretch"] > relaxed + give:
-            self._hurries = True
-        if cable["wound"] <= enough and (is_slack or self._hurries):
-            wish[0] = 0.0
-        elif self._hurries:
-            wish[0] *= HURRY
-
-    def _explain(self, found: int) -> Suspicion:
+    def explain(self, found: int, motors: Motors) -> Suspicion | None:
         if found == CELL_REVERSED:
             return wrong_sign("tension.cable", lets_go=False)  # the spool can still pay out
         if found == SPOOL_REVERSED:
@@ -122,23 +107,16 @@ class LimpArm(Watch):
     Only a model's levels can tell a limp arm from one that is lifted gently, so it needs one.
     """
 
-    def __init__(
-        self, has_model: Callable[[], bool], cable: Records, rig: Rig, signals: Signals
-    ) -> None:
-        self._has_model = has_model
-        start = dict.fromkeys(("stretch", "room", "tension"), 0.0)
-        self._arm = records(1, limp_s=0.0, lowest=np.inf, speed=0.0, was_fast=False, **start)
-        sensed = ("angle", "velocity", "interaction", "arm_gravity", "envelope", "emg_ok")
-        self._arguments: tuple[Any, ...] = (
-            rig.period_s,
-            self._arm,
-            cable,
-            *(signals[name] for name in sensed),
-        )
+    replay_state = ("arm",)
 
-    def review(self, missed: int, motors: Motors) -> Suspicion | None:
-        if not _creeps(motors is Motors.POWERED and self._has_model(), *self._arguments):
-            return None
+    def __init__(self, cable: Records, rig: Rig, signals: Signals) -> None:
+        start = dict.fromkeys(("stretch", "room", "tension"), 0.0)
+        self.arm = records(1, limp_s=0.0, lowest=np.inf, speed=0.0, was_fast=False, **start)
+        sensed = ("angle", "velocity", "interaction", "arm_gravity", "envelope", "emg_ok")
+        views = (signals[name] for name in sensed)
+        self.step = Step(_creeps, signals.moment, rig.period_s, self.arm, cable, *views)
+
+    def explain(self, found: int, motors: Motors) -> Suspicion | None:
         detail = (
             "the arm rises though neither its muscles nor tension.cable lift it; check its zero"
         )
@@ -147,7 +125,7 @@ class LimpArm(Watch):
 
 @kernel
 def _creeps(
-    is_judged: bool,
+    moment: Moment,
     period: float,
     arms: Records,
     cables: Records,
@@ -157,12 +135,13 @@ def _creeps(
     weight: Array,
     envelope: Array,
     emg_ok: Array,
-) -> bool:
+) -> int:
     arm, cable = arms[0], cables[0]
+    is_judged = moment.is_powered and moment.has_model
     arm.speed += period / 0.1 * (velocity[0] - arm.speed)
     if not np.isfinite(arm.speed):
         arm.speed = 0.0
-    is_limp = is_judged and emg_ok[0] > 0 and envelope.max() < LIMP_MVC
+    is_limp = is_judged and emg_ok[0] > 0 and all_below(envelope, LIMP_MVC)
     arm.limp_s = arm.limp_s + period if is_limp else 0.0
     is_explained = arm.limp_s <= LIMP_S or interaction[0] >= CARRIED * weight[0]
     room = cable.wound - cable.stretch
@@ -174,20 +153,39 @@ def _creeps(
     lead = cable.stretch - arm.stretch - GEOMETRY_ERROR * abs(room - arm.room)
     is_felt = cable.tension - arm.tension > NOTICEABLE * cable.max_tension
     is_hoisted = lead > LEAD * cable.half_width and not is_felt
-    return angle[0] - arm.lowest > CREEP_RAD and (is_hoisted or not arm.was_fast)
+    return int(angle[0] - arm.lowest > CREEP_RAD and (is_hoisted or not arm.was_fast))
+
+
+@kernel
+def _restrain(moment: Moment, cables: Records, wish: Array) -> None:
+    if moment.is_lowering:
+        wish[0] = _release(cables[0], wish[0])
+    elif cables[0].overdue_s > 0 and wish[0] > 0:  # wind no further until the load cell answers
+        wish[0] = 0.0
+
+
+@kernel
+def _release(cable: Any, speed: float) -> float:
+    """Pay out no more than the arm can use: the next start must take it in."""
+    give = GIVE * cable.half_width
+    if np.isnan(cable.taut_stretch):  # it has never been seen taut, so undo the winding
+        enough, relaxed = cable.first_wound, cable.last_stretch
+    else:
+        enough = cable.taut_stretch + cable.straight - give
+        relaxed = cable.taut_stretch
+    is_slack = cable.tension < NOTICEABLE * cable.max_tension
+    if is_slack and cable.stretch > relaxed + give:
+        cable.hurries = True
+    if cable.wound <= enough and (is_slack or cable.hurries):
+        return 0.0
+    return HURRY * speed if cable.hurries else speed
 
 
 @kernel
 def _review(
-    missed: int,
-    is_on: bool,
-    period: float,
-    cables: Records,
-    command: Array,
-    angle: Array,
-    tension: Array,
+    moment: Moment, period: float, cables: Records, command: Array, angle: Array, tension: Array
 ) -> int:
-    cable, dt = cables[0], (1 + missed) * period
+    cable, dt = cables[0], (1 + moment.missed) * period
     speed = cable.radius * command[0]
     cable.wound += speed * dt
     if not np.isfinite(cable.tension):
@@ -200,17 +198,19 @@ def _review(
         cable.stretch = stretch
     slackening = cable.stretch - stretch
     cable.stretch += min(1.0, dt / SMOOTH_S) * (stretch - cable.stretch)
-    if not is_on:
+    if not moment.is_on:
         _rest(cable, stretch, room, angle[0] != 0)  # it is 0 until the first sample
         return FINE
     if drop > 4 * LIGHT * cable.max_tension and slackening < GIVE * cable.half_width / 20:
-        return STUCK  # tension cannot vanish while the stretch stays
-    on_its_way = MAX_DELAY_S * abs(speed)
-    found = _prove_signs(cable, stretch, dt)
+        found = STUCK  # tension cannot vanish while the stretch stays
+    else:
+        found = _prove_signs(cable, stretch, dt)
     if found == FINE:
         found = _check_response(cable, stretch, room, dt)
     if found == FINE:
-        found = _check_length(cable, stretch, room, on_its_way, dt)
+        found = _check_length(cable, stretch, room, MAX_DELAY_S * abs(speed), dt)
+    if found in (STUCK, APART):
+        cable.hurries = True
     return found
 
 
@@ -218,6 +218,7 @@ def _review(
 def _rest(cable: Any, stretch: float, room: float, has_angle: bool) -> None:
     """With the motor off, the suit may be taken off, and put on otherwise."""
     cable.agreed_s = cable.overdue_s = 0.0
+    cable.hurries = False
     cable.first_wound, cable.first_stretch = cable.wound, stretch
     cable.first_tension = cable.last_tension = cable.tension
     # Slack that is known does not count against SLACK: what the safe state paid out, or before

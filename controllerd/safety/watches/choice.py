@@ -33,7 +33,6 @@ def make_watches(
     actuators: Mapping[str, ActuatorLimits],
     mechanism: Mechanism | None,
     sensors: Mapping[str, Sequence[str]],
-    has_model: Callable[[], bool],
     tell: Callable[..., None],
     rig: Rig,
     signals: Signals,
@@ -88,7 +87,7 @@ def make_watches(
     if isinstance(mechanism, CableSuit) and kinds == {"speed"} and len(actuators) == 1:
         max_tension = _limit(safety, "tension.cable", USUAL_TENSION_N)
         stretch = CableStretch(mechanism, max_tension, encoders.still_s, rig, signals)
-        watches += [stretch, LimpArm(has_model, stretch.cable, rig, signals)]
+        watches += [stretch, LimpArm(stretch.cable, rig, signals)]
     if units.RATIO not in {b.unit for b in bounds}:  # a heated wire is far too slow to ring
         watches.append(Oscillation(bounds, tell, rig, signals))
     return watches

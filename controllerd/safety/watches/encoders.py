@@ -8,10 +8,12 @@ import numpy as np
 
 from controllerd.compiled import Array, Indices, Records, kernel, records
 from controllerd.hal import Rig
+from controllerd.hal.moment import Moment
 from controllerd.hal.signals import Signals
 from controllerd.safety.limits import JointLimits
 from controllerd.safety.state_machine import Motors
 from controllerd.safety.watches.base import Suspicion, Watch, frozen
+from controllerd.steps import Step
 
 STILL_S = 0.05
 """An encoder that has not changed by one count for this long is still."""
@@ -34,6 +36,8 @@ class FrozenEncoder(Watch):
     end stop, only a motor's pull away from it counts.
     """
 
+    replay_state = ("joints", "still_s")
+
     def __init__(
         self,
         joints: Mapping[str, JointLimits],
@@ -45,7 +49,7 @@ class FrozenEncoder(Watch):
         is_motor: bool = False,
     ) -> None:
         self._names = rig.joints
-        self._joints = records(
+        self.joints = records(
             len(joints),
             **stop_zones(joints),
             moving=[MOVING_SHARE * math.radians(j.max_speed_deg_s) for j in joints.values()],
@@ -60,18 +64,18 @@ class FrozenEncoder(Watch):
             has_moved=False,
             least_load=0.0,
             most_load=0.0,
+            evidence=FINE,
         )
         self.still_s = np.zeros(len(joints))
         """How long each encoder has been still."""
         slots = np.array([signals.slots(f"encoder.{name}")[0] for name in rig.joints])
-        self._arguments = (rig.period_s, self._joints, signals.row, slots, load, self.still_s)
+        sensed = (signals.row, slots, load)
+        self.step = Step(_review, signals.moment, rig.period_s, self.joints, *sensed, self.still_s)
 
-    def review(self, missed: int, motors: Motors) -> Suspicion | None:
-        joint, found = _review(missed, motors is not Motors.OFF, *self._arguments)
-        if found == FINE:
-            return None
-        suspicion = frozen(self._names[joint], EVIDENCE[found])
-        return suspicion._replace(may_be_locked=not self._joints["has_moved"][joint])
+    def explain(self, found: int, motors: Motors) -> Suspicion | None:
+        joint = self.joints[found - 1]
+        suspicion = frozen(self._names[found - 1], EVIDENCE[int(joint["evidence"])])
+        return suspicion._replace(may_be_locked=not joint["has_moved"])
 
 
 def stop_zones(joints: Mapping[str, JointLimits]) -> dict[str, Any]:
@@ -85,17 +89,17 @@ def stop_zones(joints: Mapping[str, JointLimits]) -> dict[str, Any]:
 
 @kernel
 def _review(
-    missed: int,
-    is_on: bool,
+    moment: Moment,
     period: float,
     joints: Records,
     row: Array,
     slots: Indices,
     load: Array,
     still_s: Array,
-) -> tuple[int, int]:
-    dt = (1 + missed) * period
-    found = (0, FINE)
+) -> int:
+    """Returns the number, from 1, of a joint whose encoder is frozen."""
+    dt, is_on = (1 + moment.missed) * period, moment.is_on
+    found = 0
     for j in range(len(joints)):
         joint, reading = joints[j], row[slots[j]]
         if not math.isfinite(reading + joint.reading + joint.average):
@@ -127,7 +131,9 @@ def _review(
         joint.least_load = min(joint.least_load, pull)
         joint.most_load = max(joint.most_load, pull)
         if still_s[j] >= STILL_S and joint.was_moving:
-            found = (j, STOPPED_DEAD)
+            joint.evidence = STOPPED_DEAD
+            found = j + 1
         elif still_s[j] >= STILL_S and joint.most_load - joint.least_load > joint.max_change:
-            found = (j, UNDER_STRAIN)
+            joint.evidence = UNDER_STRAIN
+            found = j + 1
     return found

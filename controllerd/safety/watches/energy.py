@@ -1,18 +1,19 @@
 """Two ways to see that a motor drives the joint on, when it was told to hold it back."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from controllerd.compiled import Array, Records, kernel, records
 from controllerd.hal import Rig
+from controllerd.hal.moment import Moment
 from controllerd.hal.signals import Signals
 from controllerd.safety.limiter import robot_gravity
 from controllerd.safety.limits import JointLimits
 from controllerd.safety.state_machine import Alarm, Motors
 from controllerd.safety.watches.base import Suspicion, Watch, wrong_sign
 from controllerd.safety.watches.torque_balance import GAIN_ERROR, MARGIN, SMOOTH_S, most_inertia
+from controllerd.steps import Step
 
 FALLING_RAD_S2, RISING_RAD_S2 = 40.0, 5.0
 """No limb falls faster than the first, and none rises by itself."""
@@ -31,6 +32,8 @@ class Runaway(Watch):
     joint obeying its motor.
     """
 
+    replay_state = ("joints", "proven")
+
     def __init__(
         self,
         joints: Mapping[str, JointLimits],
@@ -40,33 +43,22 @@ class Runaway(Watch):
         signals: Signals,
     ) -> None:
         self._names = rig.joints
-        self._all_proven = False
-        self._joints = records(
+        self.joints = records(
             len(joints),
             braking=BRAKING_SHARE * max_torque,
             fast=[FAST_SHARE * np.radians(joint.max_speed_deg_s) for joint in joints.values()],
             running_s=0.0,
             obeying_proves=proven is None,
         )
-        proven = np.zeros(len(joints)) if proven is None else proven
+        self.proven = np.zeros(len(joints)) if proven is None else proven
         sensed = (signals[group] for group in ("command", "velocity", "acceleration"))
-        self._arguments: tuple[Any, ...] = (
-            rig.period_s,
-            self._joints,
-            proven,
-            robot_gravity(rig, signals),
-            *sensed,
-        )
-        _run_away(False, *self._arguments)  # compiles it
+        gravity = robot_gravity(rig, signals)
+        own = (rig.period_s, self.joints, self.proven)
+        self.step = Step(_run_away, signals.moment, *own, gravity, *sensed)
 
-    def review(self, missed: int, motors: Motors) -> Suspicion | None:
-        in_safe_state = motors in (Motors.HOLDING, Motors.LOWERING)
-        if motors is Motors.OFF or (self._all_proven and not in_safe_state):
-            return None
-        j, self._all_proven = _run_away(in_safe_state, *self._arguments)
-        if j < 0:
-            return None
-        channels = (f"command.{self._names[j]}", f"encoder.{self._names[j]}")
+    def explain(self, found: int, motors: Motors) -> Suspicion | None:
+        joint = self._names[found - 1]
+        channels = (f"command.{joint}", f"encoder.{joint}")
         return wrong_sign(*channels, unless="a delay makes the law unstable")
 
 
@@ -76,44 +68,30 @@ class Passivity(Watch):
     That holds whatever its inertia and friction, so it serves a profile that has neither.
     """
 
+    replay_state = ("joints", "stored", "proven")
+
     def __init__(
         self, joints: Mapping[str, JointLimits], max_torque: Array, rig: Rig, signals: Signals
     ) -> None:
         self._names = rig.joints
         top_speed = np.radians([joint.max_speed_deg_s for joint in joints.values()])
-        self._joints = records(
+        self.joints = records(
             len(joints),
             margin=MARGIN * max_torque,
             inertia=most_inertia(max_torque, top_speed),
             torque=0.0,
             speed=0.0,
         )
-        self._budget = BUDGET_RAD * max_torque.sum()
-        self._stored = np.array([np.inf, 0.0])
+        budget = BUDGET_RAD * max_torque.sum()
+        self.stored = np.array([np.inf, 0.0])
         self.proven = np.zeros(len(joints))
         """1 once the robot has taken energy in, which it would not with a sign reversed."""
         sensed = (signals[group] for group in ("command", "interaction", "velocity"))
         gravity = robot_gravity(rig, signals)
-        self._arguments: tuple[Any, ...] = (
-            rig.period_s,
-            self._joints,
-            self._stored,
-            gravity,
-            *sensed,
-        )
-        _store(0, *self._arguments)  # compiles it
+        own = (rig.period_s, budget, self.joints, self.stored, self.proven)
+        self.step = Step(_store, signals.moment, *own, gravity, *sensed)
 
-    def review(self, missed: int, motors: Motors) -> Suspicion | None:
-        if motors is Motors.OFF:
-            if np.isfinite(self._stored[0]):
-                self._stored[:] = (np.inf, 0.0)
-                self._joints["torque"] = self._joints["speed"] = 0.0
-            return None
-        stored, absorbed = _store(missed, *self._arguments)
-        if absorbed > self._budget:
-            self.proven[:] = 1.0
-        if not stored < -self._budget:
-            return None
+    def explain(self, found: int, motors: Motors) -> Suspicion | None:
         if not self.proven.all():
             channels = (f"{kind}.{j}" for kind in ("command", "encoder") for j in self._names)
             return wrong_sign(
@@ -125,7 +103,7 @@ class Passivity(Watch):
 
 @kernel
 def _run_away(
-    in_safe_state: bool,
+    moment: Moment,
     period: float,
     joints: Records,
     proven: Array,
@@ -133,9 +111,15 @@ def _run_away(
     command: Array,
     velocity: Array,
     acceleration: Array,
-) -> tuple[int, bool]:
-    """The joint that runs away, or −1; and whether every sign is proven."""
-    found = -1
+) -> int:
+    """Returns the number, from 1, of a joint that runs away."""
+    in_safe_state = moment.in_safe_state
+    all_proven = True
+    for j in range(len(joints)):
+        all_proven = all_proven and proven[j] > 0
+    if not moment.is_on or (all_proven and not in_safe_state):
+        return 0
+    found = 0
     for j in range(len(joints)):
         joint = joints[j]
         way = 1.0 if velocity[j] > 0 else -1.0
@@ -153,23 +137,33 @@ def _run_away(
         else:
             joint.running_s = 0.0
         if joint.running_s > RUNAWAY_S and (in_safe_state or not proven[j]):
-            found = j
-    return found, proven.min() > 0
+            found = j + 1
+    return found
 
 
 @kernel
 def _store(
-    missed: int,
+    moment: Moment,
     period: float,
+    budget: float,
     joints: Records,
     stored: Array,
+    proven: Array,
     gravity: Array,
     command: Array,
     interaction: Array,
     velocity: Array,
-) -> tuple[float, float]:
-    """The most kinetic energy that the robot can have, and the least that friction has taken."""
-    dt, fastest = (1 + missed) * period, 0.0
+) -> int:
+    """`stored` is the most kinetic energy that the robot can have, then all that went into it.
+
+    Returns 1 if it has given out more than that.
+    """
+    if not moment.is_on:
+        stored[0], stored[1] = np.inf, 0.0
+        for joint in joints:
+            joint.torque = joint.speed = 0.0
+        return 0
+    dt, fastest = (1 + moment.missed) * period, 0.0
     for j in range(len(joints)):
         # Smoothed, or a delay would make a quick oscillation look like a reversed sign.
         joint, weight = joints[j], min(1.0, dt / SMOOTH_S)
@@ -180,4 +174,7 @@ def _store(
         stored[1] += dt * joint.torque * joint.speed
         fastest += joint.inertia * max(velocity[j] ** 2, joint.speed**2)
     stored[0] = min(stored[0], fastest)
-    return stored[0], stored[1] - fastest
+    if stored[1] - fastest > budget:  # friction has taken at least this
+        for j in range(len(proven)):
+            proven[j] = 1.0
+    return int(stored[0] < -budget)

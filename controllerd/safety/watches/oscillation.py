@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from controllerd.compiled import Array, Records, kernel, records
 from controllerd.hal import Rig, units
+from controllerd.hal.moment import Moment
 from controllerd.hal.signals import Signals
 from controllerd.safety.actuators import Bounds
 from controllerd.safety.state_machine import Alarm, Motors
 from controllerd.safety.watches.base import Suspicion, Watch
+from controllerd.steps import Step
 
 SLOWEST_HZ, TREMOR_HZ = 3.5, 6.7
 """Between these it may be the wearer's tremor, so it takes a violent swing to start with."""
@@ -37,13 +37,15 @@ class Oscillation(Watch):
     It halves while an oscillation lasts, and is 1 again once the motors have been off.
     """
 
+    replay_state = ("swings",)
+
     def __init__(
         self, bounds: Sequence[Bounds], tell: Callable[..., None], rig: Rig, signals: Signals
     ) -> None:
         self._names = rig.actuators
         self._tell = tell
         self._can_let_go = bounds[0].unit == units.NEWTON_METRE  # a spool that is off stays taut
-        self._swings = records(
+        self.swings = records(
             len(bounds),
             least=[SWING_SHARE * b.high for b in bounds],
             slew=[b.slew_per_s for b in bounds],
@@ -51,23 +53,24 @@ class Oscillation(Watch):
             **dict.fromkeys(("peak", "last_peak", "since_s", "half_s", "cycle_s"), 0.0),
             **dict.fromkeys(("count", "lasted_s", "size", "size_then", "violent"), 0.0),
             is_slow=False,
+            is_last_chance=False,
             steady=0.0,
             smooth=0.0,
         )
         self._gain = signals.add("loop_gain", units.RATIO)
         self._gain[0] = 1.0
-        self._is_last_chance = False
-        self._arguments = (rig.period_s, self._swings, signals["command"], self._gain)
-        _turn_down(np.zeros(len(bounds)), *self._arguments)  # compiles it
+        self._arguments = (
+            signals.moment,
+            rig.period_s,
+            self.swings,
+            signals["command"],
+            self._gain,
+        )
+        self.step = Step(_review, *self._arguments)
 
-    def review(self, missed: int, motors: Motors) -> Suspicion | None:
-        if motors is Motors.OFF:
-            self._gain[0] = 1.0
-            self._is_last_chance = False
-        n = _review(missed, *self._arguments)
-        if n < 0 or motors is Motors.OFF:
-            return None
-        swing = self._swings[n]
+    def explain(self, found: int, motors: Motors) -> Suspicion | None:
+        n = found - 1
+        swing = self.swings[n]
         seen = f"command.{self._names[n]} oscillates at {1 / swing['cycle_s']:.0f} Hz"
         advice = "lower the gains, and look for a loose cuff or a delay"
         if motors is Motors.POWERED and self._gain[0] >= LEAST_GAIN:
@@ -77,33 +80,37 @@ class Oscillation(Watch):
             return None
         if swing["size"] * self._gain[0] < swing["least"]:
             return None  # what is left may be no more than the law's answer to a tremor
-        if motors is Motors.POWERED and not (swing["violent"] or self._is_last_chance):
-            self._is_last_chance = True  # a springy robot rings on for a while by itself
+        if motors is Motors.POWERED and not (swing["violent"] or swing["is_last_chance"]):
+            self.swings["is_last_chance"] = True  # a springy robot rings on for a while by itself
             return None
         alarm = Alarm("oscillation", f"{seen}; {advice}")
         return Suspicion(alarm, lets_go=self._can_let_go and motors is not Motors.POWERED)
 
-    def restrain(self, wish: Array, motors: Motors) -> None:
-        if motors is Motors.POWERED and self._gain[0] < 1:
-            _turn_down(wish, *self._arguments)
+    def restraints(self, wish: Array) -> list[Step]:
+        return [Step(_turn_down, wish, *self._arguments)]
 
 
 @kernel
-def _review(missed: int, period: float, swings: Records, command: Array, gain: Array) -> int:
-    """Returns an actuator whose oscillation has lasted, or −1."""
-    lasting = -1
+def _review(moment: Moment, period: float, swings: Records, command: Array, gain: Array) -> int:
+    """Returns the number, from 1, of an actuator whose oscillation has lasted."""
+    if not moment.is_on:
+        gain[0] = 1.0
+        for swing in swings:
+            swing.is_last_chance = False
+    dt = (1 + moment.missed) * period
+    lasting = 0
     for n in range(len(swings)):
         swing = swings[n]
         if gain[0] == 1:
             swing.steady += period / STEADY_S * (command[n] - swing.steady)
         swing.smooth += min(1.0, period / SMOOTH_S) * (command[n] - swing.smooth)
-        if _turns(swing, swing.smooth, (1 + missed) * period, gain[0]) and _lasts(swing, gain[0]):
-            lasting = n
-    if lasting >= 0:
+        if _turns(swing, swing.smooth, dt, gain[0]) and _lasts(swing, gain[0]):
+            lasting = n + 1
+    if lasting:
         for swing in swings:
             swing.count = swing.lasted_s = 0.0
             swing.size_then = swing.size
-    return lasting
+    return lasting if moment.is_on else 0
 
 
 @kernel
@@ -155,7 +162,11 @@ def _lasts(swing: Any, gain: float) -> bool:
 
 
 @kernel
-def _turn_down(wish: Array, period: float, swings: Records, command: Array, gain: Array) -> None:
+def _turn_down(
+    wish: Array, moment: Moment, period: float, swings: Records, command: Array, gain: Array
+) -> None:
+    if not (moment.is_powered and gain[0] < 1):
+        return
     for n in range(len(swings)):
         swing = swings[n]
         wish[n] = swing.steady + gain[0] * (wish[n] - swing.steady)

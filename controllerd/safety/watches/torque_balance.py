@@ -12,13 +12,22 @@ import numpy as np
 
 from controllerd.compiled import Array, Indices, Records, kernel, records
 from controllerd.hal import Rig, units
+from controllerd.hal.moment import Moment
 from controllerd.hal.signals import Signals
 from controllerd.mechanics.mechanism import Mechanism
 from controllerd.mechanics.two_link_robot import FRICTION_SPEED
 from controllerd.safety.limits import JointLimits
 from controllerd.safety.state_machine import Alarm, Motors
-from controllerd.safety.watches.base import MAX_DELAY_S, Suspicion, Watch, frozen, wrong_sign
+from controllerd.safety.watches.base import (
+    MAX_DELAY_S,
+    Suspicion,
+    Watch,
+    all_below,
+    frozen,
+    wrong_sign,
+)
 from controllerd.safety.watches.encoders import STILL_S, stop_zones
+from controllerd.steps import Step
 
 SMOOTH_S = 0.05
 GAIN_ERROR = 0.25
@@ -49,6 +58,8 @@ COMMAND, FORCE, ENCODER, NONE = range(4)
 
 class TorqueBalance(Watch):
     """Gives `mismatch`: the torque that is left over, as a share of what can be explained."""
+
+    replay_state = ("state", "commands", "ceilings", "signs")
 
     def __init__(
         self,
@@ -86,31 +97,33 @@ class TorqueBalance(Watch):
             inertia_error=model_error if has_inertia else 1.0,
         )
         smoothed = ("command", "interaction", "gravity", "inertial", "dry", "viscous", "speed")
-        self._state = records(
+        self.state = records(
             count,
             **dict.fromkeys((*smoothed, "shaking", "stop_up", "stop_down"), 0.0),
             **dict.fromkeys(
                 ("ticks", "on_low_stop", "on_high_stop", "settling", "start", "travel"), 0.0
             ),
         )
-        self._commands = np.zeros((count, rig.ticks(MAX_DELAY_S) + 1))
-        self._ceilings = records(
+        self.commands = np.zeros((count, rig.ticks(MAX_DELAY_S) + 1))
+        self.ceilings = records(
             2 * count, left=np.inf, gravity=0.0, interaction=0.0, viscous=0.0, speed=0.0, slid=0.0
         )
-        self._signs = records(4 * count, misfit=0.0, refuted=False).reshape(count, 4)
+        self.signs = records(4 * count, misfit=0.0, refuted=False).reshape(count, 4)
         self.mismatch = signals.add("mismatch", units.RATIO, rig.joints)
         channels = [*(f"encoder.{name}" for name in rig.joints), *mechanism.force_sensors]
         ages = np.array([age_slots[name] for name in channels if name in age_slots])
         terms = ("gravity", "inertial", "friction")
         modelled = [signals.or_zeros(group, count) for group in terms]
         sensed = ("command", "interaction", "angle", "velocity", "acceleration", "envelope")
-        self._arguments: tuple[Any, ...] = (
+        self.step = Step(
+            _review,
+            signals.moment,
             rig.period_s,
             self._joints,
-            self._state,
-            self._commands,
-            self._ceilings,
-            self._signs,
+            self.state,
+            self.commands,
+            self.ceilings,
+            self.signs,
             still_s,
             signals.row,
             ages,
@@ -118,30 +131,22 @@ class TorqueBalance(Watch):
             *(signals[group] for group in sensed),
             self.mismatch,
         )
-        self._was_on = False
-        _review(0, *self._arguments)  # compiles it
-        self._start_afresh()
 
-    def review(self, missed: int, motors: Motors) -> Suspicion | None:
+    def explain(self, found: int, motors: Motors) -> Suspicion | None:
         if motors is Motors.OFF:  # a brake may be on, and anyone may rewire the rig
-            if self._was_on:
-                self._start_afresh()
+            self._start_afresh()
             return None
-        self._was_on = True
-        joint = _review(missed, *self._arguments)
-        if joint < 0:
-            return None
-        return self._explain(joint)._replace(may_be_locked=self._state["travel"][joint] == 0)
+        joint = found - 1
+        return self._blame(joint)._replace(may_be_locked=self.state["travel"][joint] == 0)
 
     def _start_afresh(self) -> None:
-        self._was_on = False
-        self._state[:] = 0
-        self._commands[:] = self.mismatch[:] = 0.0
-        self._ceilings["left"] = np.inf
-        self._signs[:] = 0
+        self.state[:] = 0
+        self.commands[:] = self.mismatch[:] = 0.0
+        self.ceilings["left"] = np.inf
+        self.signs[:] = 0
 
-    def _explain(self, j: int) -> Suspicion:
-        joint, force, signs = self._names[j], self._forces[j], self._signs[j]
+    def _blame(self, j: int) -> Suspicion:
+        joint, force, signs = self._names[j], self._forces[j], self.signs[j]
         channels = (f"command.{joint}", force, f"encoder.{joint}")
         unproven = [n for n in np.argsort(signs["misfit"][:NONE]) if not signs["refuted"][n]]
         is_still = self._still_s[j] >= STILL_S
@@ -170,7 +175,7 @@ def most_inertia(max_torque: Array, top_speed: Array) -> Array:
 
 @kernel
 def _review(
-    missed: int,
+    moment: Moment,
     period: float,
     joints: Records,
     states: Records,
@@ -191,17 +196,19 @@ def _review(
     envelope: Array,
     mismatch: Array,
 ) -> int:
-    """Returns a joint whose sensors disagree, or −1."""
-    dt = (1 + missed) * period
+    """Returns the number, from 1, of a joint whose sensors disagree; or 1 on turning off."""
+    if not moment.is_on:
+        return int(states[0].ticks > 0)
+    dt = (1 + moment.missed) * period
     weight = min(1.0, dt / SMOOTH_S)
-    is_resting = len(envelope) == 0 or envelope.max() < RESTING_MVC
+    is_resting = all_below(envelope, RESTING_MVC)
     is_late = dt > MAX_DELAY_S / 2
     for slot in age_slots:
         is_late = is_late or row[slot] > MAX_DELAY_S
     shaking = 0.0
     for j in range(len(joints)):
         shaking += abs(acceleration[j])
-    found = -1
+    found = 0
     for j in range(len(joints)):
         joint, now = joints[j], states[j]
         dry = joint.dry_friction * math.tanh(velocity[j] / FRICTION_SPEED)
@@ -233,7 +240,7 @@ def _review(
         rising = _creep(joint, now, least, most, ceilings[2 * j], 1.0, is_calm, dt)
         falling = _creep(joint, now, least, most, ceilings[2 * j + 1], -1.0, is_calm, dt)
         if rising or falling or (now.settling <= 0 and mismatch[j] > 1):
-            found = j
+            found = j + 1
     return found
 
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from controllerd.compiled import Array, Indices, Records, kernel, records
 from controllerd.hal import Rig
+from controllerd.hal.moment import Moment
 from controllerd.hal.signals import Signals
 from controllerd.safety.limits import HeatingSettings
 from controllerd.safety.state_machine import Alarm, Motors
 from controllerd.safety.watches.base import Suspicion, Watch
+from controllerd.steps import Step
 
 FASTEST, SLOWEST = 5.5, 2.5
 """The fastest warming, in `min_rise_c_s`, and the slowest cooling, in `cooling_s`."""
@@ -38,11 +40,13 @@ class WireTemperature(Watch):
     reading does not account for is added up in `hidden`.
     """
 
+    replay_state = ("wires",)
+
     def __init__(
         self, settings: HeatingSettings, limits: Array, rig: Rig, signals: Signals
     ) -> None:
         self._names = rig.actuators
-        self._wires = records(
+        self.wires = records(
             len(limits),
             limit=limits,
             rise=FASTEST * settings.min_rise_c_s,
@@ -55,33 +59,28 @@ class WireTemperature(Watch):
             hottest=0.0,
             cut_s=0.0,
             usual_cooling_s=USUAL * settings.cooling_s,
-            **dict.fromkeys(("steady_s", "mean_duty", "gain", "hidden"), 0.0),
+            **dict.fromkeys(("steady_s", "mean_duty", "gain", "hidden", "has_drifted"), 0.0),
         )
-        self._cut_s = self._wires["cut_s"]
-        self._any_cut = False
         slots = np.array([signals.slots(f"temperature.{name}")[0] for name in rig.actuators])
-        self._arguments = (rig.period_s, self._wires, signals.row, slots, signals["command"])
+        sensed = (signals.row, slots, signals["command"])
+        self.step = Step(_review, signals.moment, rig.period_s, self.wires, *sensed)
 
-    def review(self, missed: int, motors: Motors) -> Suspicion | None:
-        longest, cut_s, drifted = _review(missed, *self._arguments)
-        self._any_cut = cut_s > 0
-        if drifted >= 0:
-            return self._drift_of(drifted)
-        if cut_s < ANSWER_S:
-            return None
-        reading = self._wires["reading"][longest]
+    def explain(self, found: int, motors: Motors) -> Suspicion | None:
+        n = found - 1
+        if self.wires["has_drifted"][n]:
+            return self._drift_of(n)
+        reading = self.wires["reading"][n]
         detail = (
-            f"temperature.{self._names[longest]} stays at {reading:.0f} degC, heated or not; "
+            f"temperature.{self._names[n]} stays at {reading:.0f} degC, heated or not; "
             "check the sensor"
         )
         return Suspicion(Alarm("temperature_stuck", detail))
 
-    def restrain(self, wish: Array, motors: Motors) -> None:
-        if self._any_cut:
-            wish[self._cut_s > 0] = 0.0
+    def restraints(self, wish: Array) -> list[Step]:
+        return [Step(_cut, self.wires, wish)]
 
     def _drift_of(self, n: int) -> Suspicion:
-        wire = self._wires[n]
+        wire = self.wires[n]
         detail = (
             f"temperature.{self._names[n]} reads {wire['reading']:.0f} degC, but its wire takes "
             f"the heat for {wire['reading'] + wire['hidden']:.0f}; check the sensor, and look for "
@@ -92,10 +91,10 @@ class WireTemperature(Watch):
 
 @kernel
 def _review(
-    missed: int, period: float, wires: Records, row: Array, slots: Indices, duty: Array
-) -> tuple[int, float, int]:
-    """The wire whose heat has been cut for longest, for how long, and one that drifted or −1."""
-    dt, longest, drifted = (1 + missed) * period, 0, -1
+    moment: Moment, period: float, wires: Records, row: Array, slots: Indices, duty: Array
+) -> int:
+    """Returns the number, from 1, of a wire whose sensor has drifted, or else is stuck."""
+    dt, longest, drifted = (1 + moment.missed) * period, 0, -1
     for n in range(len(wires)):
         wire = wires[n]
         if not np.isfinite(wire.reading):
@@ -116,9 +115,19 @@ def _review(
             wire.cut_s += dt
         if wire.cut_s > wires[longest].cut_s:
             longest = n
-        if _hides_too_much(wire, wire.reading - before, dt):
+        wire.has_drifted = _hides_too_much(wire, wire.reading - before, dt)
+        if wire.has_drifted:
             drifted = n
-    return longest, wires[longest].cut_s, drifted
+    if drifted >= 0:
+        return drifted + 1
+    return longest + 1 if wires[longest].cut_s >= ANSWER_S else 0
+
+
+@kernel
+def _cut(wires: Records, wish: Array) -> None:
+    for n in range(len(wires)):
+        if wires[n].cut_s > 0:
+            wish[n] = 0.0
 
 
 @kernel
