@@ -90,7 +90,12 @@ def explained(what: str, mend: str, *errors: type[BaseException]) -> Iterator[No
     try:
         yield
     except errors as error:
-        raise DeviceError(f"{what}: {_first_line(error)}; {mend}") from None
+        raise device_error(what, error, mend) from None
+
+
+def device_error(what: str, error: BaseException, mend: str) -> DeviceError:
+    """As `explained`, for the tick, in which `try` costs less than `with`."""
+    return DeviceError(f"{what}: {_first_line(error)}; {mend}")
 
 
 def _first_line(error: BaseException) -> str:

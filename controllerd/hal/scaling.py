@@ -1,7 +1,7 @@
 """Between a device's raw numbers and SI units."""
 
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,8 @@ from controllerd.hal.stream import Stream
 from controllerd.hal.timebase import SampleClock
 from controllerd.hal.units import Channel, to_si
 from controllerd.settings import Positive, Settings
+
+FEW_ROWS = 4
 
 _SPANS: dict[str, tuple[float, float]] = {"?": (0, 1), "f": (-3.4e38, 3.4e38), "d": (-1e308, 1e308)}
 for _form, _bits in {"b": 8, "h": 16, "i": 32, "q": 64}.items():
@@ -47,6 +49,7 @@ class Scaling:
         self.channels = [Channel(c.channel, si) for c, (si, _) in zip(channels, units, strict=True)]
         self._gain = factors * [channel.sign * channel.scale for channel in channels]
         self._zero = factors * [channel.zero for channel in channels]
+        self._lines = list(zip(self._gain.tolist(), self._zero.tolist(), strict=True))
         self.off: Array = self.to_raw(np.zeros(len(channels)))
         """For outputs: the raw values that mean zero in real units."""
 
@@ -55,6 +58,15 @@ class Scaling:
 
     def to_raw(self, values: ArrayLike) -> Array:
         return (self._zero + values) / self._gain
+
+    # For the tick: on one short row, plain Python is done before NumPy has begun.
+
+    def row_to_si(self, raw: Sequence[float]) -> list[float]:
+        return [gain * float(x) - zero for (gain, zero), x in zip(self._lines, raw, strict=True)]
+
+    def row_to_raw(self, values: ArrayLike) -> list[float]:
+        pairs = zip(self._lines, np.asarray(values).tolist(), strict=True)
+        return [(zero + value) / gain for (gain, zero), value in pairs]
 
 
 def saturated(raw: float, form: str) -> float:
@@ -80,14 +92,21 @@ class Feed:
 
     def push(self, raw: ArrayLike, arrived: float, lost: float = 0) -> None:
         """Rows that the device clocks out evenly, after `lost` that never came."""
-        values = self._scaling.to_si(raw)
-        if len(values):
-            stamp = self._clock.stamp((len(values) + lost) / self.stream.rate_hz, arrived)
-            self.stream.push(values, stamp - self._delay)
+        rows: Any = raw
+        if len(rows):
+            stamp = self._clock.stamp((len(rows) + lost) / self.stream.rate_hz, arrived)
+            self.push_at(rows, stamp)
 
     def push_at(self, raw: ArrayLike, newest_time: float) -> None:
         """Rows whose time is known: polled, or stamped at their source."""
-        self.stream.push(self._scaling.to_si(raw), newest_time - self._delay)
+        stream, newest_time = self.stream, newest_time - self._delay
+        if not (isinstance(raw, list) and len(raw) <= FEW_ROWS):
+            stream.push(self._scaling.to_si(raw), newest_time)
+            return
+        period, later = 1 / stream.rate_hz, len(raw)
+        for row in raw:
+            later -= 1
+            stream.push_stamped([*self._scaling.row_to_si(row), newest_time - later * period])
 
 
 def streams_of(*feeds: Feed) -> list[Stream]:

@@ -3,7 +3,6 @@
 import struct
 from contextlib import suppress
 
-import numpy as np
 from pydantic import Field
 
 from controllerd.hal import Array, DeviceError, Driver, Feed, Rig, Scaled, Scaling, clock
@@ -30,6 +29,7 @@ class Board(Driver):
     def __init__(self, settings: Settings, rig: Rig) -> None:
         self._settings, self._port = settings, settings.make_port()
         self._feed = Feed("samples", settings.inputs, settings.rate_hz, settings.delay_ms)
+        self._row = struct.Struct(f"<{len(settings.inputs)}h")
         self._scaling = Scaling(settings.outputs)
         self.streams, self.outputs = [self._feed.stream], self._scaling.channels
         commands = rig.rate_hz * (link.OVERHEAD + 2 * len(self.outputs)) * bool(self.outputs)
@@ -53,9 +53,9 @@ class Board(Driver):
             )
 
     def read(self, now: float) -> None:
-        width, values, lost = len(self._settings.inputs), b"", 0
+        values, lost = b"", 0
         for frame in self._decoder.feed(self._port.read()):
-            rows, odd = divmod(len(frame.payload) - 1, 2 * width)
+            rows, odd = divmod(len(frame.payload) - 1, self._row.size)
             if frame.version != link.VERSION or frame.kind != link.SAMPLES or odd or rows < 1:
                 continue
             skipped = 0 if self._next_row is None else (frame.sequence - self._next_row) & 0xFFFF
@@ -65,12 +65,12 @@ class Board(Driver):
             self._check(frame.payload[0])
             values += frame.payload[1:]
         if values:
-            self._feed.push(np.frombuffer(values, "<i2").reshape(-1, width), now, lost)
+            self._feed.push(list(self._row.iter_unpack(values)), now, lost)
 
     def write(self, now: float, command: Array, enabled: bool) -> None:
         self._enabled, self._sequence = enabled, self._sequence + 1
         self._was_on = self._was_on and enabled
-        counts = [min(max(round(x), -32767), 32767) for x in self._scaling.to_raw(command).tolist()]
+        counts = [min(max(round(x), -32767), 32767) for x in self._scaling.row_to_raw(command)]
         payload = struct.pack(f"<B{len(counts)}h", enabled, *counts)
         self._port.write(link.encode(link.COMMAND, self._sequence, payload))
 

@@ -118,7 +118,7 @@ class CanOpen(Driver):
         if now >= self._next_beat:
             self._next_beat = now + settings.timeout_ms / 1000 / BEATS_IN_A_TIMEOUT
             self._bus.send(HEARTBEAT + settings.host_node, OPERATIONAL)
-        targets = self._scaling.to_raw(command).tolist()
+        targets = self._scaling.row_to_raw(command)
         for drive, target in zip(self._drives.values(), targets, strict=True):
             self._bus.send(RECEIVE_PDO + drive.node, drive.command(target, enabled, now))
         self._bus.send(SYNC)

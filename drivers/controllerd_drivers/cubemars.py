@@ -80,7 +80,7 @@ class CubeMars(Driver):
         self._bus.close()
 
     def _drive(self, command: Array) -> None:
-        torques = self._scaling.to_raw(command).tolist()
+        torques = self._scaling.row_to_raw(command)
         for motor, torque_nm in zip(self._motors, torques, strict=True):
             if self._enabled_for >= STEPS_TO_ENABLE:
                 self._bus.send(motor.id, motor.command(torque_nm))

@@ -38,7 +38,7 @@ class EtherCat(Driver):
             self._send([slave.pack_off() for slave in self._slaves], now)
 
     def write(self, now: float, command: Array, enabled: bool) -> None:
-        raw = iter(self._scaling.to_raw(command).tolist())
+        raw = iter(self._scaling.row_to_raw(command))
         self._send([slave.pack(raw, enabled, now) for slave in self._slaves], now)
 
     def close(self) -> None:

@@ -44,7 +44,7 @@ class Bus:
         self.image: Image | None = None
         self.clock: BusClock | None = None
         self._clock_datagrams: list[Datagram] = []
-        self._cycles = 0
+        self._cycles = self._index = self._awaited = 0
         self._sent_at: dict[int, float] = {}
 
     def open(self, found_no_timeout: Callable[[str], None]) -> None:
@@ -73,16 +73,19 @@ class Bus:
             self._starter.process.kill()
             self._link.receive(frames.REPEATED_INDEX)  # or its backlog would crowd our reply out
         self._cycles += 1
-        self._sent_at.pop((self._index - MAX_LATE_CYCLES) % len(frames.TICK_INDICES), None)
-        self._sent_at[self._index] = now
+        index = self._index = frames.TICK_INDICES[self._cycles % len(frames.TICK_INDICES)]
+        self._sent_at.pop((index - MAX_LATE_CYCLES) % len(frames.TICK_INDICES), None)
+        self._sent_at[index] = now
+        self._awaited = 0
         for datagrams in self._frames(outputs):
-            self._link.send(self._index, datagrams)
+            self._link.send(index, datagrams)
+            self._awaited += len(datagrams)
 
     def replies(self) -> list[tuple[float, list[Datagram]]]:
         """Of each cycle that has come back, when it was sent and its datagrams. Never waits."""
-        if self._starter:
+        if self._starter and self._starter.process.returncode is None:
             self._starter.process.poll()  # reaps it
-        heard = self._link.receive_all()
+        heard = self._link.receive_all(self._index, self._awaited)
         return [(self._sent_at.pop(i), heard[i]) for i in heard if i in self._sent_at]
 
     def unpack(self, inputs: bytes) -> list[float]:
@@ -101,10 +104,6 @@ class Bus:
             self._starter.close()
         self._link.close()
         self._claim.close()
-
-    @property
-    def _index(self) -> int:
-        return frames.TICK_INDICES[self._cycles % len(frames.TICK_INDICES)]
 
     def _frames(self, outputs: Sequence[bytes]) -> list[list[Datagram]]:
         assert self.image

@@ -9,7 +9,6 @@ import socket
 import struct
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 FPRD, FPWR, BWR, LRD, LWR, LRW, FRMW = 4, 5, 8, 10, 11, 12, 14
@@ -59,16 +58,26 @@ class Link:
         for n, (command, address, data, _) in enumerate(datagrams, 1):
             length = len(data) | (_MORE_FOLLOW if n < len(datagrams) else 0)
             body += _HEADER.pack(command, index, address, length) + data + b"\0\0"
-        with suppress(OSError):
+        try:  # noqa: SIM105, as `suppress` is slow for the tick
             self._socket.send(_ETHERNET + (_OF_DATAGRAMS | len(body)).to_bytes(2, "little") + body)
+        except OSError:
+            pass
 
-    def receive_all(self) -> dict[int, list[Datagram]]:
-        """All that has come back, by index, in the order of arrival. Never waits."""
+    def receive_all(self, last_index: int = -1, count: int = 1) -> dict[int, list[Datagram]]:
+        """All that has come back, by index, in the order of arrival. Never waits.
+
+        It looks no further once `count` datagrams with `last_index` are in, which saves a call.
+        """
         replies: dict[int, list[Datagram]] = {}
-        with suppress(OSError):
-            for _ in range(_MAX_BACKLOG):
-                for index, datagram in _parsed(self._socket.recv(2048)):
-                    replies.setdefault(index, []).append(datagram)
+        for _ in range(_MAX_BACKLOG):
+            try:
+                frame = self._socket.recv(2048)
+            except OSError:
+                break
+            for index, datagram in _parsed(frame):
+                replies.setdefault(index, []).append(datagram)
+            if len(replies.get(last_index, ())) >= count:
+                break
         return replies
 
     def receive(self, index: int) -> list[Datagram]:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from controllerd.hal import DeviceError
 from controllerd_drivers.ethercat_frames import LRD, LRW, LWR, MAX_DATA, Datagram
 from controllerd_drivers.ethercat_layout import Layout
@@ -19,8 +17,16 @@ class Segment(NamedTuple):
     stop: int
 
 
+class Run(NamedTuple):
+    """Bits that lie side by side both among the slaves' own bytes and on the wire."""
+
+    own: int
+    wire: int
+    mask: int
+
+
 class Image:
-    """It moves single bits, as terminals of under 8 bits share a byte, and may straddle two."""
+    """It moves bits, not bytes, as terminals of under 8 bits share a byte, and may straddle two."""
 
     def __init__(
         self,
@@ -30,13 +36,13 @@ class Image:
         takes_lrw: bool,
     ) -> None:
         """Each sequence has an item for each slave."""
-        self._own_outputs, self._wire_outputs = _places(outputs, mappings, is_output=True)
-        self._own_inputs, self._wire_inputs = _places(inputs, mappings, is_output=False)
-        self._input_bits = 8 * sum(layout.size for layout in inputs)
+        self._outputs = _runs(outputs, mappings, is_output=True)
+        self._inputs = _runs(inputs, mappings, is_output=False)
+        self._input_size = sum(layout.size for layout in inputs)
         self._segments = _segments([each for slave in mappings for each in slave], takes_lrw)
         if not self._segments:
             raise DeviceError("no slave has process data; list their outputs and inputs")
-        self._wire_bits = 8 * self._segments[-1].stop
+        self._wire_size = self._segments[-1].stop
         # pysoem's own figure leaves out a terminal that ends inside a byte.
         self.expected_counter = sum(
             _counts(slave, segment) for slave in mappings for segment in self._segments
@@ -44,42 +50,51 @@ class Image:
 
     def datagrams(self, outputs: bytes) -> list[Datagram]:
         """From all the slaves' packed outputs, end to end. One for each frame."""
-        bits = np.zeros(self._wire_bits, np.uint8)
-        bits[self._wire_outputs] = _bits(outputs)[self._own_outputs]
-        wire = _bytes(bits)
+        given, bits = int.from_bytes(outputs, "little"), 0
+        for own, place, mask in self._outputs:
+            bits |= (given >> own & mask) << place
+        wire = bits.to_bytes(self._wire_size, "little")
         return [
             Datagram(command, start, wire[start:stop]) for command, start, stop in self._segments
         ]
 
     def inputs(self, replies: Sequence[Datagram]) -> tuple[int, bytes | None]:
         """The working counter and, only if that is right, the slaves' inputs end to end."""
-        newest = {(r.command, r.address, r.address + len(r.data)): r for r in replies}
-        heard = [newest[segment] for segment in self._segments if segment in newest]
-        counter = sum(reply.counter for reply in heard)
-        if counter != self.expected_counter or len(heard) != len(self._segments):
-            return counter, None
-        bits = np.zeros(self._input_bits, np.uint8)
-        bits[self._own_inputs] = _bits(b"".join(reply.data for reply in heard))[self._wire_inputs]
-        return counter, _bytes(bits)
+        newest = {}
+        for command, address, data, counter in replies:
+            newest[command, address, address + len(data)] = (data, counter)
+        wire, total = b"", 0
+        for segment in self._segments:
+            data, counter = newest.get(segment, (b"", 0))
+            wire += data
+            total += counter
+        if total != self.expected_counter or len(wire) != self._wire_size:
+            return total, None
+        heard, bits = int.from_bytes(wire, "little"), 0
+        for own, place, mask in self._inputs:
+            bits |= (heard >> place & mask) << own
+        return total, bits.to_bytes(self._input_size, "little")
 
 
 def wire_bits(mappings: Sequence[Mapping], is_output: bool) -> list[int]:
     return [bit for mapping in mappings if mapping.is_output == is_output for bit in mapping.bits]
 
 
-def _places(
+def _runs(
     layouts: Sequence[Layout], mappings: Sequence[Sequence[Mapping]], is_output: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each bit, its place among the slaves' own bytes, and its place on the wire."""
-    own: list[int] = []
-    wire: list[int] = []
-    offset = 0
+) -> list[Run]:
+    runs: list[Run] = []
+    offset, following = 0, None
     for layout, slave in zip(layouts, mappings, strict=True):
-        mapped = wire_bits(slave, is_output)
-        own += [offset + bit for bit in layout.bits[: len(mapped)]]
-        wire += mapped
+        for bit, wire in zip(layout.bits, wire_bits(slave, is_output), strict=False):
+            own = offset + bit
+            if (own, wire) == following:
+                runs[-1] = runs[-1]._replace(mask=runs[-1].mask << 1 | 1)
+            else:
+                runs.append(Run(own, wire, 1))
+            following = (own + 1, wire + 1)
         offset += 8 * layout.size
-    return np.array(own, np.intp), np.array(wire, np.intp)
+    return runs
 
 
 def _segments(mappings: Sequence[Mapping], takes_lrw: bool) -> list[Segment]:
@@ -105,11 +120,3 @@ def _counts(slave: Sequence[Mapping], segment: Segment) -> int:
     """What one slave adds to this segment's working counter."""
     sides = {m.is_output for m in slave if segment.start <= m.bits.start // 8 < segment.stop}
     return sum(2 if is_output and segment.command == LRW else 1 for is_output in sides)
-
-
-def _bits(data: bytes) -> np.ndarray:
-    return np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little")
-
-
-def _bytes(bits: np.ndarray) -> bytes:
-    return np.packbits(bits, bitorder="little").tobytes()

@@ -101,7 +101,7 @@ class Paddle(Driver):
 
     def write(self, now: float, command: Array, enabled: bool) -> None:
         if enabled:
-            self._send(self._scaling.to_raw(command).tolist())
+            self._send(self._scaling.row_to_raw(command))
         else:
             self._send_zeros()
 

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 
 from controllerd import hal
 from controllerd.hal import BadInput, DeviceError, Worker, explained, library
+from controllerd.hal.driver import device_error
 from controllerd_drivers import ftdi
 
 MAX_READ = 4096
@@ -103,25 +104,37 @@ class SerialPort(Port):
             self._serial.set_low_latency_mode(True)
 
     def read(self, timeout_s: float = 0.0) -> bytes:
-        with self._explained():
-            if timeout_s and POSIX:
-                select.select([self._serial], [], [], timeout_s)
-            elif timeout_s and not self._serial.in_waiting:
-                time.sleep(0.001)
-            return self._serial.read(MAX_READ)
+        try:
+            if not POSIX:
+                if timeout_s and not self._serial.in_waiting:
+                    time.sleep(0.001)
+                return self._serial.read(MAX_READ)
+            # pyserial's own read makes the same calls, but takes several times as long.
+            port = self._serial.fileno()
+            if not select.select([port], [], [], timeout_s)[0]:
+                return b""
+            if data := os.read(port, MAX_READ):
+                return data
+            raise OSError("the device has gone")
+        except BlockingIOError:
+            return b""
+        except OSError as error:
+            raise self._lost(error) from None
 
     def write(self, data: bytes) -> None:
-        with self._explained():
+        try:
             # On a full buffer, pyserial's own non-blocking write spins for ever.
             sent = os.write(self._serial.fileno(), data) if POSIX else self._serial.write(data)
             if sent != len(data):
                 raise OSError("the device takes no more bytes")
+        except OSError as error:
+            raise self._lost(error) from None
 
     def close(self) -> None:
         self._serial.close()
 
-    def _explained(self) -> AbstractContextManager[None]:
-        return explained(self._name, "check its cable and power", OSError)
+    def _lost(self, error: OSError) -> DeviceError:
+        return device_error(self._name, error, "check its cable and power")
 
 
 class UsbPort(Port):
