@@ -20,7 +20,18 @@ BENCHMARKS = [
     "assistance",
     "memory",
 ]
-BENCHMARKS += ["rigs", "ticks", "chain", "recording", "files", "dashboard", "start"]
+BENCHMARKS += [
+    "rigs",
+    "ticks",
+    "size",
+    "fast",
+    "waits",
+    "chain",
+    "recording",
+    "files",
+    "dashboard",
+    "start",
+]
 BENCHMARKS += ["emulated", "can_rigs", "results"]
 ON_REQUEST = ["campaign", "commission", "mutants", "endurance", "pictures", "urdf", "sample"]
 ON_REQUEST += ["templates"]

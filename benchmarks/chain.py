@@ -1,36 +1,13 @@
-"""Robots that are described as a chain: the tick's cost by their joints, and the work saved."""
-
-import time
-from statistics import median
+"""Robots that are described as a chain: the work that `assist` saves."""
 
 from benchmarks.harness import report, spread
-from chain_trials import ARM, NO_SENSOR, WHOLE_ARM, chain_profile
+from chain_trials import NO_SENSOR
 from controllerd.config.profile import Profile
 from controllerd.config.profile_file import load_profile
 from controllerd.protocols.self_calibration import calibrate_simulated
-from controllerd.protocols.simulated_rig import SimulatedRig, simulate, with_simulator
+from controllerd.protocols.simulated_rig import simulate, with_simulator
 
-ROUNDS, ROUND_S, PEOPLE = 20, 0.2, 3
-
-
-def timed(joints: tuple[str, ...]) -> tuple[SimulatedRig, list[int]]:
-    """A rig in `assist`, with two electrodes a joint, and a list that gets each tick's work."""
-    profile = chain_profile(joints)
-    # The brief calibration leaves some of 14 muscles idle, and only the time counts here.
-    safety = profile.safety.model_copy(update={"allow_unsafe_model": True})
-    profile = profile.model_copy(update={"safety": safety})
-    rig, work_ns = SimulatedRig(profile, calibrate_simulated(profile)), []
-    rig.select("assist")
-    rig.run(1)
-    tick = rig.controller.tick
-
-    def timed_tick(index: int, now: float) -> None:
-        began = time.perf_counter_ns()
-        tick(index, now)
-        work_ns.append(time.perf_counter_ns() - began)
-
-    rig.controller.tick = timed_tick  # type: ignore[method-assign]
-    return rig, work_ns
+PEOPLE = 3
 
 
 def saved(profile: Profile, seed: int) -> tuple[float, list[str]]:
@@ -43,15 +20,6 @@ def saved(profile: Profile, seed: int) -> tuple[float, list[str]]:
 
 
 def main() -> None:
-    rigs = [timed(ARM[:2]), timed(WHOLE_ARM)]
-    for _ in range(ROUNDS):
-        for rig, _work in rigs:
-            rig.run(ROUND_S)
-    assert not any(rig.faults for rig, _ in rigs)
-    two, seven = (median(work_ns) / 1000 for _, work_ns in rigs)
-    result = f"{seven:.0f} µs against {two:.0f} µs: {seven / two:.2f}×"
-    report("median work, 7 joints over 2", result, "≤ 2×", seven <= 2 * two)
-
     for title, profile, least in (
         ("knee", load_profile("knee"), 20),
         ("an elbow with no force sensor", load_profile("exoskeleton-elbow", NO_SENSOR), 15),

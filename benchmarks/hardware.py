@@ -13,6 +13,7 @@ from typing import Any
 from benchmarks.emulated import PATIENT_RIG, promptly, world_of
 from benchmarks.harness import daemon, report
 from benchmarks.loop import ROUNDS, SECONDS, peer
+from benchmarks.ticks import scipy_us
 from controllerd.config.profile import DeviceSection
 from controllerd.hal import Rig, clock
 from controllerd.loop.devices import make_driver
@@ -26,16 +27,20 @@ MUSCLES = (
 
 def compare(title: str, bus: Any, daq: dict[str, Any]) -> None:
     changes = (f"devices.daq={json.dumps(daq)}", "safety.allow_unsafe_model=true", *PATIENT_RIG)
-    ours, empty = [], []
+    ours, empty, ratios = [], [], []
     for _ in range(ROUNDS):
+        before = scipy_us()
         with daemon(SECONDS, *changes, simulated=False) as running:
             time.sleep(SECONDS / 2)
             bus.shared["drop"] = 1
             ours.append(running.summary() | {"dropped": bus.shared["drop"] == 0})
-        empty.append(peer("nanosleep", 80))
+        ratios.append(2 * ours[-1]["compute_us"]["p50"] / (before + scipy_us()))
+        empty.append(peer("nanosleep"))
     work = median(run["compute_us"]["p50"] for run in ours)
     missed = (sum(run["missed"] for run in runs) for runs in (ours, empty))
     print(f"{title}: median work {work:.0f} µs; " + "missed {}, empty loop {}".format(*missed))
+    result = f"{median(ratios):.2f}× ({min(ratios):.2f} to {max(ratios):.2f})"
+    report("median work over SciPy's", result, "≤ 0.6×", median(ratios) <= 0.6)
     a, b = (median(run["lateness_us"]["p99"] for run in runs) for runs in (ours, empty))
     report("p99 lateness", f"{a:.1f} µs, empty loop {b:.1f} µs: {a / b:.2f}×", "≤ 1×", a <= b)
     survived = sum(run["dropped"] and run["state"] == "active" for run in ours)

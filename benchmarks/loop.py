@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from collections.abc import Sequence
 from statistics import median
 from typing import Any
 
@@ -16,9 +17,17 @@ QUIET_STOLEN_S = 0.4
 Round = tuple[dict[str, Any], ...]
 
 
-def peer(name: str, priority: int) -> dict[str, Any]:
-    command = [sys.executable, "-m", "benchmarks.peers", name, str(SECONDS), str(priority)]
-    return json.loads(subprocess.check_output(command))
+def peer(
+    name: str, priority: int = 80, seconds: float = SECONDS, rate_hz: float = 1000
+) -> dict[str, Any]:
+    arguments = map(str, (name, seconds, priority, rate_hz))
+    return json.loads(
+        subprocess.check_output([sys.executable, "-m", "benchmarks.peers", *arguments])
+    )
+
+
+def missed_percent(runs: Sequence[dict[str, Any]]) -> float:
+    return 100 * sum(r["missed"] for r in runs) / sum(r["ticks"] + r["missed"] for r in runs)
 
 
 def compare(priority: int) -> None:
@@ -43,13 +52,10 @@ def summarise(rounds: list[Round]) -> None:
     ours, empty, scipy = zip(*rounds, strict=True)
     a, b = (median(run["lateness_us"]["p99"] for run in runs) for runs in (ours, empty))
     report("p99 lateness", f"{a:.1f} µs, empty loop {b:.1f} µs: {a / b:.2f}×", "≤ 0.5×", a <= b / 2)
-    a, b = (
-        100 * sum(r["missed"] for r in runs) / sum(r["ticks"] + r["missed"] for r in runs)
-        for runs in (ours, empty)
-    )
+    a, b = missed_percent(ours), missed_percent(empty)
     report("missed ticks", f"{a:.3f} %, empty loop {b:.3f} %", "≤ +0.1 points", a <= b + 0.1)
     a, b = (median(run["compute_us"]["p50"] for run in runs) for runs in (ours, scipy))
-    report("median work", f"{a:.1f} µs, SciPy {b:.1f} µs: {a / b:.2f}×", "≤ 0.5×", a <= b / 2)
+    report("median work", f"{a:.1f} µs, SciPy {b:.1f} µs: {a / b:.2f}×", "≤ 0.2×", a <= b / 5)
 
 
 def main() -> None:

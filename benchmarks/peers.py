@@ -1,4 +1,4 @@
-"""What the loop is compared with. Run as `peers NAME SECONDS PRIORITY`; prints timing as JSON."""
+"""What the loop is compared with. Run as `peers NAME SECONDS PRIORITY RATE`; prints JSON."""
 
 import asyncio
 import json
@@ -15,10 +15,8 @@ from controllerd.daemon.timing import Timing
 from controllerd.doctor.pace import empty_loop
 from controllerd.dsp.chain import Chain
 
-PERIOD_S = 1e-3
 
-
-def scipy_chain(seconds: float) -> Timing:
+def scipy_chain(seconds: float, rate_hz: float = 1000.0) -> Timing:
     """Envelope and NLMap alone, 8 channels at 2 kHz, under the daemon's own pacer."""
     rng = np.random.default_rng(0)
     before, after = Chain().design(2000)
@@ -32,7 +30,7 @@ def scipy_chain(seconds: float) -> Timing:
         low, states[1] = sosfilt(after, np.abs(band), axis=0, zi=states[1])
         gains @ (np.expm1(shapes * np.maximum(0, (low[-1] - rest) / span)) / full)
 
-    pacer = Pacer(PERIOD_S, LoopSection().spin_us / 1e6, tick, lambda _: None)
+    pacer = Pacer(1 / rate_hz, LoopSection().spin_us / 1e6, tick, lambda _: None)
     with suppress(TimeoutError):
         asyncio.run(asyncio.wait_for(pacer.run(), seconds))
     return pacer.timing
@@ -41,7 +39,6 @@ def scipy_chain(seconds: float) -> Timing:
 if __name__ == "__main__":
     settle_interpreter()
     refused = go_realtime(LoopSection(priority=int(sys.argv[3])))
-    peer = {"nanosleep": lambda seconds: empty_loop(seconds, 1 / PERIOD_S), "scipy": scipy_chain}[
-        sys.argv[1]
-    ]
-    print(json.dumps(peer(float(sys.argv[2])).summary() | {"refused": refused}))
+    peer = {"nanosleep": empty_loop, "scipy": scipy_chain}[sys.argv[1]]
+    timing = peer(float(sys.argv[2]), float(sys.argv[4]))
+    print(json.dumps(timing.summary() | {"refused": refused}))

@@ -18,7 +18,7 @@ from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.protocols.simulated_rig import SimulatedRig
 from controllerd.remote import Daemon
 
-ROUNDS, SECONDS, PIECE_S = 20, 2, 60
+ROUNDS, SECONDS, PIECE_S, TRIAL_S = 20, 2, 60, 600
 
 
 def cost(folder: Path) -> None:
@@ -47,30 +47,28 @@ def cost(folder: Path) -> None:
     report(measure, result, "no more", missed[True] <= missed[False])
 
 
-def recorded_piece(folder: Path) -> Path:
-    """`PIECE_S` of assistance, with 16 channels of EMG."""
+def recorded_piece(folder: Path, seconds: float = PIECE_S) -> Path:
+    """Assistance, with 16 channels of EMG."""
     change, model = sixteen_channels()
     rig = SimulatedRig(
         load_profile("exoskeleton", {"emg.muscles": json.loads(change.partition("=")[2])}), model
     )
-    rig.send("record", action="start", path=str(piece := folder / "piece.xdf"))
+    rig.send("record", action="start", path=str(piece := folder / f"piece-{seconds}.xdf"))
     rig.select("assist")
-    rig.run(PIECE_S)
+    rig.run(seconds)
     rig.send("record", action="stop")
     return piece
 
 
 def replay(folder: Path) -> None:
-    piece = recorded_piece(folder)
-    began = time.monotonic()
-    subprocess.run([CONTROLLERD, "replay", piece], stdout=subprocess.DEVNULL, check=True)
-    speed = PIECE_S / (time.monotonic() - began)
-    report(
-        f"replay of {PIECE_S} s of 16 channels, start-up included",
-        f"{speed:.1f}× real time",
-        "≥ 10×",
-        speed >= 10,
-    )
+    for seconds in (PIECE_S, TRIAL_S):
+        command, speeds = [CONTROLLERD, "replay", str(recorded_piece(folder, seconds))], []
+        for _ in range(3):
+            began = time.monotonic()
+            subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+            speeds.append(seconds / (time.monotonic() - began))
+        measure = f"replay of {seconds} s of 16 channels, start-up included"
+        report(measure, f"{median(speeds):.1f}× real time", "≥ 30×", median(speeds) >= 30)
 
 
 def main() -> None:

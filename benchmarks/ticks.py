@@ -1,42 +1,40 @@
-"""Each rig's tick in its heaviest mode, and the wait for a calibration's fit."""
+"""The work of each rig's paced tick in its heaviest mode, over SciPy's envelope and NLMap."""
 
-import tempfile
+from statistics import median
 
-from benchmarks.harness import daemon, report
+from benchmarks.harness import PATIENT, daemon, report
 from benchmarks.loop import peer
-from controllerd.config.profile_file import load_profile
-from controllerd.protocols.guided import conduct, prepare
-from controllerd.protocols.operator import Operator
-from controllerd.protocols.plan import load_protocol
-from controllerd.protocols.runner import Station
-from controllerd.protocols.simulated_rig import SimulatedRig
 
+ROUNDS, SECONDS, PEER_S = 5, 3, 1
 HEAVIEST = {
     "exoskeleton": "assist",
+    "exoskeleton-elbow": "assist",
     "exosuit": "assist",
+    "knee": "assist",
     "manipulandum": "virtual-muscle",
-    "sma-elbow": "active",
     "mr-orthosis": "assist",
     "paddle": "position",
+    "sma-elbow": "active",
 }
 
 
+def scipy_us() -> float:
+    return peer("scipy", seconds=PEER_S)["compute_us"]["p50"]
+
+
 def main() -> None:
-    scipy = peer("scipy", 80)["compute_us"]["p50"]
-    for rig, mode in HEAVIEST.items():
-        with daemon(5, rig=rig, mode=mode) as running:
-            work = running.summary()["compute_us"]["p50"]
-        report(
-            f"{rig}, median work",
-            f"{work:.0f} µs: {work / scipy:.2f}× SciPy's {scipy:.0f} µs",
-            "< 100 µs",
-            work < 100,
-        )
-    for rig in HEAVIEST:
-        with tempfile.TemporaryDirectory() as folder:
-            simulated = SimulatedRig(load_profile(rig, {"recording.folder": folder}), None)
-            station = Station(simulated.send, simulated.run)
-            wait = conduct(prepare(load_protocol("calibration"), station, 0), station, Operator())[
-                "fit_s"
-            ]
-        report(f"{rig}, from the last trial to a loaded model", f"{wait} s", "< 10 s", wait < 10)
+    """The host's speed drifts, so each run is set against the peer's just before and after it."""
+    runs: dict[str, list[tuple[float, float]]] = {rig: [] for rig in HEAVIEST}
+    before = scipy_us()
+    for _ in range(ROUNDS):
+        for rig, mode in HEAVIEST.items():
+            with daemon(SECONDS, *PATIENT, rig=rig, mode=mode) as running:
+                work = running.summary()["compute_us"]["p50"]
+            after = scipy_us()
+            runs[rig].append((work, 2 * work / (before + after)))
+            before = after
+    for rig, own in runs.items():
+        works, ratios = zip(*own, strict=True)
+        ratio, most = median(ratios), 0.2 if rig == "exoskeleton" else 0.25
+        result = f"{median(works):.0f} µs: {ratio:.3f}× ({min(ratios):.2f} to {max(ratios):.2f})"
+        report(f"{rig}, median work over SciPy's", result, f"≤ {most}×", ratio <= most)

@@ -19,7 +19,9 @@ from controllerd import client
 from controllerd.config.profile import LoopSection
 from controllerd.daemon.logs import LogSink
 from controllerd.daemon.socket_file import SocketFile
+from controllerd.doctor.highest_rate import search
 from controllerd.doctor.pace import advice
+from controllerd.errors import Failure
 from controllerd.shipped import shipped
 from emulators import ROOT, example
 from emulators.paddle import paddle
@@ -155,8 +157,12 @@ def test_init_writes_a_profile_that_the_doctor_and_the_schema_check(tmp_path):
 
 def test_bench_times_both_loops_and_its_advice_follows_the_cause(model_files):
     bench = [CONTROLLERD, "bench", "paddle", "--duration=1", "--json", "--set=loop.priority=0"]
-    result = json.loads(subprocess.check_output([*bench, "--model", model_files("paddle")]))
-    assert result["empty_loop"]["ticks"] + result["empty_loop"]["missed"] >= 1000
+    bench += ["--model", model_files("paddle"), "--set=loop.rate_hz=250"]
+    # No sensor is this fresh, so no rate holds, whatever the machine.
+    result = json.loads(subprocess.check_output([*bench, "--set=safety.max_sensor_age_ms=0.1"]))
+    assert result["empty_loop"]["ticks"] + result["empty_loop"]["missed"] >= 250
+    assert [run["rate_hz"] for run in result["other_rates"]] == [100]
+    assert result["highest_rate_hz"] is None and "stale" in result["other_rates"][0]["problem"]
     assert result["daemon"]["compute_us"]["p50"] > 0 and (result["holds"] or result["advice"])
 
     def run(late_us, missed=0, work_us=80):
@@ -177,6 +183,29 @@ def test_bench_times_both_loops_and_its_advice_follows_the_cause(model_files):
         said = " ".join(advice(ours, empty, LoopSection(), stolen))
         assert all(word in said for word in words) and bool(said) == bool(words)
     assert "never enables" in refused("bench", "paddle", "--hardware", "--mode", "position")
+
+
+@pytest.mark.parametrize(
+    ("own", "limit", "highest", "tried"),
+    [
+        (1000, 9000, 4000, [2000, 3000, 4000]),
+        (1000, 2500, 2000, [2000, 3000]),
+        (1500, 1600, 1500, [2000]),
+        (1000, 300, 250, [500, 250]),
+        (250, 50, None, [100]),
+    ],
+)
+def test_bench_finds_the_highest_rate_that_holds(own, limit, highest, tried):
+    def problem_at(rate_hz):
+        if rate_hz == 3000 > limit:
+            raise Failure("the bus cannot carry it")
+        return "late" if rate_hz > limit else None
+
+    found = search(own, own <= limit, problem_at)
+    assert found["highest_rate_hz"] == highest
+    assert [(run["rate_hz"], run["holds"]) for run in found["other_rates"]] == [
+        (rate_hz, rate_hz <= limit) for rate_hz in tried
+    ]
 
 
 def completed(line):

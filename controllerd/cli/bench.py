@@ -1,5 +1,6 @@
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -23,6 +24,7 @@ from controllerd.errors import BadInput, Failure, printable
     metavar="S",
     help="For each loop. [default: 10]",
 )
+@click.option("--one-rate", is_flag=True, help="Time only the profile's rate.")
 @options.set_option
 @options.socket_option
 @options.json_option
@@ -32,17 +34,19 @@ def command(
     model: Path | None,
     mode: str | None,
     duration: float,
+    one_rate: bool,
     changes: tuple[str, ...],
     socket: str | None,
     as_json: bool,
 ) -> None:
-    """Time the loop on this PC beside an empty one, and say what to tune. No motor is enabled."""
+    """Time the loop on this PC, find its highest rate, and say what to tune. No motor comes on."""
     if sys.platform != "linux":
         raise Failure("the daemon needs Linux, so there is no loop to time here")
     if mode and not sim:
         raise BadInput("a benchmark never enables a real motor; drop --mode, or --hardware")
     from controllerd.config.profile_file import load_profile
-    from controllerd.doctor.pace import measure
+    from controllerd.doctor.highest_rate import search
+    from controllerd.doctor.pace import measure, problem_at
     from controllerd.protocols.start import check_mode
 
     rig = load_profile(profile, options.parse_changes(changes))
@@ -55,6 +59,13 @@ def command(
         options.refuse_beside_a_daemon(socket)
     click.echo(f"Timing the daemon, then an empty loop, for {duration:g} s each", err=True)
     result = measure(rig, arguments, duration)
+
+    def try_rate(rate_hz: float) -> str | None:
+        click.echo(f"Timing the daemon at {rate_hz:g} Hz", err=True)
+        return problem_at(rate_hz, rig.loop, arguments, duration)
+
+    if not one_rate:
+        result |= search(rig.loop.rate_hz, result["holds"], try_rate)
     if as_json:
         options.show({"simulated": sim} | result, as_json)
         return
@@ -70,3 +81,15 @@ def command(
     click.echo(f"\nThis PC {verdict} {rig.loop.rate_hz:g} Hz with {rig.name} and {devices}.")
     for line in result["advice"]:
         click.echo(printable(f"- {line}"))
+    if not one_rate:
+        _show_highest(result)
+
+
+def _show_highest(result: dict[str, Any]) -> None:
+    if highest := result["highest_rate_hz"]:
+        click.echo(f"\nThe highest rate that it holds is {highest:g} Hz.")
+    else:
+        click.echo("\nIt holds no lower rate either.")
+    for run in result["other_rates"]:
+        if run["problem"]:
+            click.echo(printable(f"- At {run['rate_hz']:g} Hz: {run['problem']}"))

@@ -95,11 +95,23 @@ class EmgSection(Settings):
         return self
 
 
+FAST_SPIN_SHARE = 0.4
+"""Of the period: the default spin above 2 kHz, where the usual one would leave too little."""
+
+
 class LoopSection(Settings):
-    rate_hz: float = Field(1000.0, ge=100, le=2000)
+    rate_hz: float = Field(1000.0, ge=100, le=4000)
     spin_us: float = Field(250.0, ge=0, le=600, description="Wake this early, then spin")
     priority: int = Field(80, ge=0, le=99, description="SCHED_FIFO; 0 asks for nothing")
     cpu: int | None = Field(None, ge=0, lt=4096, description="By default, the last")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spin_less_when_fast(cls, data: Any) -> Any:
+        rate_hz = data.get("rate_hz") if isinstance(data, dict) else None
+        if isinstance(rate_hz, (int, float)) and rate_hz > 2000:
+            return {"spin_us": 1e6 / rate_hz * FAST_SPIN_SHARE} | data
+        return data
 
     @model_validator(mode="after")
     def _spin_leaves_time(self) -> Self:

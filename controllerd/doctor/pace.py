@@ -43,9 +43,7 @@ def stolen_s() -> float:
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
-def measure(profile: Profile, run_arguments: Sequence[str], seconds: float) -> dict[str, Any]:
-    """The daemon, then an empty loop with the same scheduling."""
-    loop, before, began = profile.loop, stolen_s(), time.monotonic()
+def run_daemon(run_arguments: Sequence[str], seconds: float) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(prefix="controllerd-") as folder:
         command = [sys.executable, "-P", "-m", "controllerd", "run", *run_arguments, "--json"]
         command += ["--duration", str(seconds), "--socket", f"{folder}/socket"]
@@ -54,10 +52,36 @@ def measure(profile: Profile, run_arguments: Sequence[str], seconds: float) -> d
     if done.returncode:
         raise Failure(done.stderr.strip().rpartition("\n")[2].removeprefix("error: "))
     status = json.loads(done.stdout)
-    ours = {
-        key: status[key]
-        for key in ("mode", "fault", "ticks", "missed", "lateness_us", "compute_us")
-    }
+    keys = ("mode", "fault", "ticks", "missed", "lateness_us", "compute_us")
+    return {key: status[key] for key in keys}
+
+
+def problem_at(
+    rate_hz: float, loop: LoopSection, run_arguments: Sequence[str], seconds: float
+) -> str | None:
+    """Why the daemon does not hold another rate than the profile's, if it does not."""
+    other = LoopSection(rate_hz=rate_hz)
+    spin_us = min(loop.spin_us, other.spin_us) if rate_hz > loop.rate_hz else loop.spin_us
+    changes = [f"--set=loop.rate_hz={rate_hz}", f"--set=loop.spin_us={spin_us}"]
+    return problem_of(run_daemon([*run_arguments, *changes], seconds), other)
+
+
+def problem_of(run: dict[str, Any], loop: LoopSection) -> str | None:
+    if run["fault"]:
+        return f"it ended in a fault ({run['fault']})"
+    if _share(run["compute_us"], loop) > MAX_WORK_SHARE:
+        return f"1 % of the ticks took over {run['compute_us']['p99']:.0f} µs"
+    if not _holds(run, loop):
+        missed = run["missed"] / (run["ticks"] + run["missed"])
+        late_us = run["lateness_us"]["p99"]
+        return f"{missed:.2%} of the ticks were missed, and 1 % came over {late_us:.0f} µs late"
+    return None
+
+
+def measure(profile: Profile, run_arguments: Sequence[str], seconds: float) -> dict[str, Any]:
+    """The daemon, then an empty loop with the same scheduling."""
+    loop, before, began = profile.loop, stolen_s(), time.monotonic()
+    ours = run_daemon(run_arguments, seconds)
 
     settle_interpreter()
     refused, timing = within(
@@ -67,9 +91,7 @@ def measure(profile: Profile, run_arguments: Sequence[str], seconds: float) -> d
     stolen = (stolen_s() - before) / (time.monotonic() - began)
     return {
         "rate_hz": loop.rate_hz,
-        "holds": _holds(ours, loop)
-        and _share(ours["compute_us"], loop) <= MAX_WORK_SHARE
-        and not ours["fault"],
+        "holds": problem_of(ours, loop) is None,
         "daemon": ours,
         "empty_loop": empty,
         "advice": [*(f"Refused: {what}" for what in refused), *advice(ours, empty, loop, stolen)],
