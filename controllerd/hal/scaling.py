@@ -1,5 +1,6 @@
 """Between a device's raw numbers and SI units."""
 
+import struct
 from collections.abc import Sequence
 from typing import Any, Literal, Self
 
@@ -7,13 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from controllerd.compiled import Array
+from controllerd.compiled import Array, kernel
 from controllerd.hal.stream import Stream
 from controllerd.hal.timebase import SampleClock
 from controllerd.hal.units import Channel, to_si
 from controllerd.settings import Positive, Settings
+from controllerd.steps import Step
 
 FEW_ROWS = 4
+"""A list of no more is added row by row, as NumPy would take longer to start."""
 
 _SPANS: dict[str, tuple[float, float]] = {"?": (0, 1), "f": (-3.4e38, 3.4e38), "d": (-1e308, 1e308)}
 for _form, _bits in {"b": 8, "h": 16, "i": 32, "q": 64}.items():
@@ -47,24 +50,20 @@ class Scaling:
         units = [to_si(channel.unit) or (channel.unit, 1.0) for channel in channels]
         factors = np.array([factor for _, factor in units])
         self.channels = [Channel(c.channel, si) for c, (si, _) in zip(channels, units, strict=True)]
-        self._gain = factors * [channel.sign * channel.scale for channel in channels]
-        self._zero = factors * [channel.zero for channel in channels]
-        self._lines = list(zip(self._gain.tolist(), self._zero.tolist(), strict=True))
+        self.gain = factors * [channel.sign * channel.scale for channel in channels]
+        self.zero = factors * [channel.zero for channel in channels]
+        self._lines = list(zip(self.gain.tolist(), self.zero.tolist(), strict=True))
         self.off: Array = self.to_raw(np.zeros(len(channels)))
         """For outputs: the raw values that mean zero in real units."""
 
     def to_si(self, raw: ArrayLike) -> Array:
-        return self._gain * raw - self._zero
+        return self.gain * raw - self.zero
 
     def to_raw(self, values: ArrayLike) -> Array:
-        return (self._zero + values) / self._gain
-
-    # For the tick: on one short row, plain Python is done before NumPy has begun.
-
-    def row_to_si(self, raw: Sequence[float]) -> list[float]:
-        return [gain * float(x) - zero for (gain, zero), x in zip(self._lines, raw, strict=True)]
+        return (self.zero + values) / self.gain
 
     def row_to_raw(self, values: ArrayLike) -> list[float]:
+        """For the tick: on one short row, plain Python is done before NumPy has begun."""
         pairs = zip(self._lines, np.asarray(values).tolist(), strict=True)
         return [(zero + value) / gain for (gain, zero), value in pairs]
 
@@ -72,7 +71,8 @@ class Scaling:
 def saturated(raw: float, form: str) -> float:
     """The nearest number that this `struct` format holds. A command must never wrap."""
     low, high = _SPANS[form]
-    raw = min(max(raw, low), high)
+    if not low <= raw <= high:
+        raw = min(max(raw, low), high)
     return raw if form in "fd" else round(raw)
 
 
@@ -84,6 +84,9 @@ class Feed:
     ) -> None:
         self._scaling, self._delay = Scaling(channels), delay_ms / 1000
         self.stream = Stream(name, self._scaling.channels, rate_hz)
+        row = np.zeros(len(channels) + 2)
+        self._row, self._form = row.data, struct.Struct(f"{len(row)}d")
+        self._add = Step(_add, row, self._scaling.gain, self._scaling.zero, self.stream.ring)
         self.restart()
 
     def restart(self) -> None:
@@ -106,9 +109,20 @@ class Feed:
         period, later = 1 / stream.rate_hz, len(raw)
         for row in raw:
             later -= 1
-            stream.push_stamped([*self._scaling.row_to_si(row), newest_time - later * period])
+            self._form.pack_into(self._row, 0, *row, newest_time - later * period, stream.written)
+            self._add()
+            stream.written += 1
 
 
 def streams_of(*feeds: Feed) -> list[Stream]:
     """Those that have channels."""
     return [feed.stream for feed in feeds if feed.stream.channels]
+
+
+@kernel
+def _add(row: Array, gain: Array, zero: Array, ring: Array) -> None:
+    """`row` is the raw values, their time, and the sample's number."""
+    sample = ring[int(row[-1]) % len(ring)]
+    for n in range(len(gain)):
+        sample[n] = gain[n] * row[n] - zero[n]
+    sample[-1] = row[-2]

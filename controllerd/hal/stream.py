@@ -1,6 +1,5 @@
 """The ring through which a driver hands over samples."""
 
-import struct
 from collections.abc import Sequence
 
 import numpy as np
@@ -39,8 +38,6 @@ class Stream:
         self.ring = np.full((int(HISTORY_S * rate_hz) + 16, len(channels) + 1), np.nan)
         self.written = 0
         self.cursor = Cursor()
-        self._row = struct.Struct(f"{len(channels) + 1}d")
-        self._bytes = self.ring.data
         self.push(np.empty((0, len(channels))), 0.0)  # compiles before the loop runs
 
     def push(self, samples: Array, newest_time: float) -> None:
@@ -55,11 +52,7 @@ class Stream:
 
     def push_stamped(self, row: Array | Sequence[float]) -> None:
         """Add one sample whose last value is its time."""
-        slot = self.written % len(self.ring)
-        if isinstance(row, np.ndarray):
-            self.ring[slot] = row
-        else:  # NumPy is slow to take in Python's numbers
-            self._row.pack_into(self._bytes, slot * self._row.size, *row)
+        self.ring[self.written % len(self.ring)] = row
         self.written += 1
 
     @property

@@ -18,5 +18,6 @@ class SampleClock:
 
     def stamp(self, device_elapsed_s: float, arrived: float) -> float:
         """For a sample taken this long after the last one that was stamped."""
-        self._last = min(arrived, self._last + device_elapsed_s * (1 + DRIFT))
+        paced = self._last + device_elapsed_s * (1 + DRIFT)
+        self._last = paced if paced < arrived else arrived
         return self._last

@@ -160,8 +160,7 @@ class Devices:
     def phase_error(self, now: float) -> float:
         """Of the first device that has a cycle of its own."""
         for device in self.all:
-            if device.connected and device.driver.phase_error_s:
-                error_s = device.driver.phase_error_s
+            if device.connected and (error_s := device.driver.phase_error_s):
                 if math.isfinite(error_s):
                     return error_s
                 self._lose(device, DeviceError(f"its phase_error_s is {error_s}"), now)

@@ -54,16 +54,16 @@ class Board(Driver):
 
     def read(self, now: float) -> None:
         values, lost = b"", 0
-        for frame in self._decoder.feed(self._port.read()):
-            rows, odd = divmod(len(frame.payload) - 1, self._row.size)
-            if frame.version != link.VERSION or frame.kind != link.SAMPLES or odd or rows < 1:
+        for version, kind, sequence, payload in self._decoder.feed(self._port.read()):
+            rows, odd = divmod(len(payload) - 1, self._row.size)
+            if version != link.VERSION or kind != link.SAMPLES or odd or rows < 1:
                 continue
-            skipped = 0 if self._next_row is None else (frame.sequence - self._next_row) & 0xFFFF
+            skipped = 0 if self._next_row is None else (sequence - self._next_row) & 0xFFFF
             if skipped >= 0x8000:  # a repeat, or a straggler
                 continue
-            self._next_row, lost = frame.sequence + rows, lost + skipped
-            self._check(frame.payload[0])
-            values += frame.payload[1:]
+            self._next_row, lost = sequence + rows, lost + skipped
+            self._check(payload[0])
+            values += payload[1:]
         if values:
             self._feed.push(list(self._row.iter_unpack(values)), now, lost)
 
@@ -95,12 +95,12 @@ class Board(Driver):
             if now >= next_hello:
                 next_hello = now + HELLO_EVERY_S
                 self._say_hello()
-            for frame in self._decoder.feed(self._port.read(HELLO_EVERY_S)):
-                if frame.version != link.VERSION:
+            for version, kind, _, payload in self._decoder.feed(self._port.read(HELLO_EVERY_S)):
+                if version != link.VERSION:
                     raise DeviceError(
-                        f"the board speaks version {frame.version} of the link, and this release "
+                        f"the board speaks version {version} of the link, and this release "
                         f"version {link.VERSION}; rebuild its firmware with our board_link.c"
                     )
-                if frame.kind == link.INFO and len(frame.payload) == 8:
-                    return frame.payload
+                if kind == link.INFO and len(payload) == 8:
+                    return payload
         raise DeviceError("the board does not answer; check its power, firmware and baud rate")

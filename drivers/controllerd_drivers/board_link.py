@@ -2,7 +2,6 @@
 
 import struct
 import zlib
-from typing import NamedTuple
 
 VERSION = 1
 HELLO, INFO, COMMAND, SAMPLES = 1, 2, 3, 4
@@ -13,13 +12,11 @@ OVERHEAD = 11
 
 _END, _ESCAPE = b"\xc0", b"\xdb"  # SLIP: after damage, the next frame starts at the next END
 _HEADER = struct.Struct("<BBH")
+_WHOLE = 0x2144DF1C
+"""The CRC-32 of any bytes that end in their own."""
 
-
-class Frame(NamedTuple):
-    version: int
-    kind: int
-    sequence: int
-    payload: bytes
+Frame = tuple[int, int, int, bytes]
+"""The version, the kind, the sequence number and the payload."""
 
 
 def encode(kind: int, sequence: int, payload: bytes) -> bytes:
@@ -34,12 +31,14 @@ class Decoder:
 
     def feed(self, data: bytes) -> list[Frame]:
         """The whole, undamaged frames that these bytes complete."""
-        *pieces, partial = (self._partial + data).split(_END)
-        self._partial = partial[-2 * MAX_FRAME :]
+        pieces = (self._partial + data).split(_END)
+        self._partial = pieces.pop()[-2 * MAX_FRAME :]
         frames = []
         for piece in pieces:
+            if not piece:
+                continue
             body = piece.replace(b"\xdb\xdc", _END).replace(b"\xdb\xdd", _ESCAPE)
-            if len(body) >= 8 and zlib.crc32(body[:-4]) == int.from_bytes(body[-4:], "little"):
+            if len(body) >= 8 and zlib.crc32(body) == _WHOLE:
                 version, kind, sequence = _HEADER.unpack_from(body)
-                frames.append(Frame(version, kind, sequence, body[4:-4]))
+                frames.append((version, kind, sequence, body[4:-4]))
         return frames

@@ -6,6 +6,8 @@ CONTROLWORD, STATUSWORD, MODE_OF_OPERATION = 0x6040, 0x6041, 0x6060
 DISABLE_VOLTAGE, SHUT_DOWN, SWITCH_ON, ENABLE_OPERATION, FAULT_RESET = 0x00, 0x06, 0x07, 0x0F, 0x80
 MODES = {"velocity": 9, "torque": 10}
 ENABLING_S = 1.0
+FAULT_BIT = 0x08
+"""Of the statusword. It is set in both of the fault states."""
 
 _STATES = {
     (0x4F, 0x00): "not ready",

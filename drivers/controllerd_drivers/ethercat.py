@@ -1,8 +1,7 @@
 """An EtherCAT bus of CiA 402 drives and other slaves, cycled by the tick itself."""
 
-import math
-
 from controllerd.hal import Array, DeviceError, Driver, Feed, Rig, Scaling, library, streams_of
+from controllerd_drivers import cia402
 from controllerd_drivers.ethercat_bus import Bus
 from controllerd_drivers.ethercat_layout import BusSettings
 from controllerd_drivers.ethercat_slave import BusSlave
@@ -18,52 +17,62 @@ class EtherCat(Driver):
     def __init__(self, settings: BusSettings, rig: Rig) -> None:
         library("pysoem", "pysoem", "ethercat")
         self._settings, self._period = settings, rig.period_s
+        self._max_lost = settings.max_lost_frames
         self._slaves = [BusSlave(n, slave) for n, slave in enumerate(settings.slaves)]
+        self._written = [slave for slave in self._slaves if slave.output_layout.size]
         inputs = [variable for slave in self._slaves for variable in slave.inputs.values()]
         self._feed = Feed("inputs", inputs, rig.rate_hz)
         self._scaling = Scaling([v for slave in self._slaves for v in slave.outputs.values()])
         self.streams, self.outputs = streams_of(self._feed), self._scaling.channels
         self._bus: Bus | None = None
+        self._on_time: tuple[list[bytes], float] | None = None
+        """The frames that this tick collected, unless they were late, and its time."""
+
+    @property
+    def phase_error_s(self) -> float:  # type: ignore[override]
+        """Worked out when it is asked for, which is after the tick."""
+        bus, on_time = self._bus, self._on_time
+        return bus.phase_error_s(*on_time) if bus and on_time else 0.0
 
     def open(self) -> None:
-        self._sent_at, self._lost = math.nan, 0
+        self._sent_at: float | None = None
+        self._lost, self._on_time = 0, None
         self._bus = Bus(self._settings, self._slaves, self._period)
         self._bus.open(self.found_no_timeout)
 
     def read(self, now: float) -> None:
         assert self._bus
-        if not math.isnan(self._sent_at):
+        if self._sent_at is not None:
             self._collect(self._bus, now)
         if not self.outputs:
-            self._send([slave.pack_off() for slave in self._slaves], now)
+            self._bus.send([slave.pack_off() for slave in self._slaves], now)
+            self._sent_at = now
 
     def write(self, now: float, command: Array, enabled: bool) -> None:
+        assert self._bus
         raw = iter(self._scaling.row_to_raw(command))
-        self._send([slave.pack(raw, enabled, now) for slave in self._slaves], now)
+        self._bus.send([slave.pack(raw, enabled, now) for slave in self._written], now)
+        self._sent_at = now
 
     def close(self) -> None:
-        bus, self._bus, self.phase_error_s = self._bus, None, 0.0
+        bus, self._bus = self._bus, None
         if bus:
             bus.close()
 
-    def _send(self, outputs: list[bytes], now: float) -> None:
-        assert self._bus
-        self._bus.send(outputs, now)
-        self._sent_at = now
-
     def _collect(self, bus: Bus, now: float) -> None:
-        assert bus.image
-        last_sent_at, self._sent_at = self._sent_at, math.nan
-        self._lost, self.phase_error_s, counter = self._lost + 1, 0.0, 0
-        for sent_at, replies in bus.replies():
-            counter, inputs = bus.image.inputs(replies)
+        assert bus.cycle
+        last_sent_at, self._sent_at = self._sent_at, None
+        self._lost, self._on_time, counter = self._lost + 1, None, 0
+        for sent_at, frames in bus.replies():
+            counter, inputs = bus.cycle.inputs(frames)
             if inputs is None:
                 continue
             self._lost, values = 0, bus.unpack(inputs)
             for slave in self._slaves:
-                slave.check()
+                if slave.statusword & cia402.FAULT_BIT:
+                    slave.check()
             self._feed.push_at([values], sent_at)
-            if bus.clock and sent_at == last_sent_at:  # a late frame may have been held on its way
-                self.phase_error_s = bus.clock.phase_error_s(replies, now)
-        if self._lost > self._settings.max_lost_frames:
+            if sent_at == last_sent_at:  # a late frame may have been held on its way
+                self._on_time = (frames, now)
+        if self._lost > self._max_lost:
             raise DeviceError(bus.trouble(counter))

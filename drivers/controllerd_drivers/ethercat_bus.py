@@ -8,6 +8,7 @@ from controllerd.hal.claim import Claim
 from controllerd_drivers import cia402
 from controllerd_drivers import ethercat_frames as frames
 from controllerd_drivers import ethercat_registers as registers
+from controllerd_drivers.ethercat_cycle import Cycle
 from controllerd_drivers.ethercat_frames import BusClock, Datagram, Link, at_register
 from controllerd_drivers.ethercat_image import Image, wire_bits
 from controllerd_drivers.ethercat_layout import BusSettings
@@ -43,8 +44,8 @@ class Bus:
         self._starter: Starter | None = None
         self.image: Image | None = None
         self.clock: BusClock | None = None
-        self._clock_datagrams: list[Datagram] = []
-        self._cycles = self._index = self._awaited = 0
+        self.cycle: Cycle | None = None
+        self._cycles = self._index = 0
         self._sent_at: dict[int, float] = {}
 
     def open(self, found_no_timeout: Callable[[str], None]) -> None:
@@ -57,10 +58,10 @@ class Bus:
                 findings = self._starter.set_up(plan)
             except Refused as refusal:
                 raise DeviceError(str(refusal)) from None
-            self._map(findings["takes_lrw"])
+            self.image = self._map(findings["takes_lrw"])
             self._check_watchdogs(found_no_timeout)
-            if self._settings.distributed_clocks:
-                self._start_clocks()
+            clock_datagrams = self._start_clocks() if self._settings.distributed_clocks else []
+            self.cycle = Cycle(self._link, self.image, clock_datagrams)
             self._repeat([slave.pack_off() for slave in self._slaves])
             self._link.wait(frames.REPEATED_INDEX, STATE_CHANGE_S)  # no SAFE-OP before frames flow
             self._enter(registers.SAFE_OP)
@@ -76,27 +77,35 @@ class Bus:
         index = self._index = frames.TICK_INDICES[self._cycles % len(frames.TICK_INDICES)]
         self._sent_at.pop((index - MAX_LATE_CYCLES) % len(frames.TICK_INDICES), None)
         self._sent_at[index] = now
-        self._awaited = 0
-        for datagrams in self._frames(outputs):
-            self._link.send(index, datagrams)
-            self._awaited += len(datagrams)
+        assert self.cycle
+        self.cycle.send(index, b"".join(outputs))
 
-    def replies(self) -> list[tuple[float, list[Datagram]]]:
-        """Of each cycle that has come back, when it was sent and its datagrams. Never waits."""
+    def replies(self) -> list[tuple[float, list[bytes]]]:
+        """Of each cycle that has come back, when it was sent and its frames. Never waits."""
+        assert self.cycle
         if self._starter and self._starter.process.returncode is None:
             self._starter.process.poll()  # reaps it
-        heard = self._link.receive_all(self._index, self._awaited)
-        return [(self._sent_at.pop(i), heard[i]) for i in heard if i in self._sent_at]
+        replies = []
+        for index, its_frames in self.cycle.receive(self._index).items():
+            if index in self._sent_at:
+                replies.append((self._sent_at.pop(index), its_frames))
+        return replies
+
+    def phase_error_s(self, its_frames: list[bytes], now: float) -> float:
+        """How late a whole cycle fell in the bus's own; 0 if it did not read the clock."""
+        assert self.cycle
+        reading_ns = self.cycle.clock_ns(its_frames)
+        return self.clock.lateness_s(reading_ns, now) if self.clock and reading_ns else 0.0
 
     def unpack(self, inputs: bytes) -> list[float]:
-        values, offset = [], 0
+        values: list[float] = []
+        offset = 0
         for slave in self._slaves:
-            values += slave.unpack(inputs, offset)
-            offset += slave.input_layout.size
+            offset = slave.unpack(inputs, offset, values)
         return values
 
     def close(self) -> None:
-        if self.image:
+        if self.cycle:
             self.send([slave.pack_off() for slave in self._slaves], clock())
         state = registers.INIT.to_bytes(2, "little")
         self._link.send(self._index, [at_register(frames.BWR, 0, registers.AL_CONTROL, state)])
@@ -105,22 +114,17 @@ class Bus:
         self._link.close()
         self._claim.close()
 
-    def _frames(self, outputs: Sequence[bytes]) -> list[list[Datagram]]:
-        assert self.image
-        first, *others = self.image.datagrams(b"".join(outputs))
-        return [[first, *self._clock_datagrams], *([datagram] for datagram in others)]
-
     def _repeat(self, outputs: Sequence[bytes]) -> None:
-        assert self._starter
-        self._starter.pipe.send((self._frames(outputs), self.clock))
+        assert self._starter and self.cycle
+        self._starter.pipe.send((self.cycle.datagrams(b"".join(outputs)), self.clock))
 
-    def _map(self, takes_lrw: bool) -> None:
+    def _map(self, takes_lrw: bool) -> Image:
         mappings = [slave.mappings() for slave in self._registers]
         for slave, own in zip(self._slaves, mappings, strict=True):
             slave.begin(len(wire_bits(own, is_output=True)), len(wire_bits(own, is_output=False)))
         outputs = [slave.output_layout for slave in self._slaves]
         inputs = [slave.input_layout for slave in self._slaves]
-        self.image = Image(outputs, inputs, mappings, takes_lrw)
+        return Image(outputs, inputs, mappings, takes_lrw)
 
     def _check_watchdogs(self, found_no_timeout: Callable[[str], None]) -> None:
         for slave, its in zip(self._slaves, self._registers, strict=True):
@@ -135,8 +139,11 @@ class Bus:
                     f"for {channel}"
                 )
 
-    def _start_clocks(self) -> None:
-        """The first slave with a clock gives the time. SYNC0 comes half a cycle after a frame."""
+    def _start_clocks(self) -> list[Datagram]:
+        """The first slave with a clock gives the time. SYNC0 comes half a cycle after a frame.
+
+        Returns what each cycle must carry, to pass that time on.
+        """
         reference = next(slave for slave in self._registers if slave.has_clock())
         pairs = zip(self._slaves, self._registers, strict=True)
         drives = [its for slave, its in pairs if slave.settings.cia402 and its.has_clock()]
@@ -145,8 +152,7 @@ class Bus:
         start_ns = time_ns + SYNC0_LEAD_NS + SYNC0_LEAD_NS_A_DRIVE * len(drives)
         for drive in drives:
             drive.start_sync0(start_ns - start_ns % period_ns + period_ns // 2, period_ns)
-        passed_on = at_register(frames.FRMW, reference.station, registers.SYSTEM_TIME, bytes(8))
-        self._clock_datagrams = [passed_on]
+        return [at_register(frames.FRMW, reference.station, registers.SYSTEM_TIME, bytes(8))]
 
     def _enter(self, wanted: int) -> None:
         for slave in self._registers:
@@ -161,12 +167,12 @@ class Bus:
                 state, code = slave.state()
 
     def _reset_faults(self, emergencies: dict[int, int]) -> None:
-        assert self.image
+        assert self.cycle
         deadline, edge = clock() + FAULT_RESET_S, False
         while True:
             self._link.receive(frames.REPEATED_INDEX)
             time.sleep(max(LOOK_S, 3 * self._period))
-            counter, inputs = self.image.inputs(self._link.receive(frames.REPEATED_INDEX))
+            counter, inputs = self.cycle.inputs(self.cycle.receive().get(frames.REPEATED_INDEX, []))
             if inputs is not None:
                 self.unpack(inputs)
             faulty = [slave for slave in self._slaves if cia402.in_fault(slave.statusword)]

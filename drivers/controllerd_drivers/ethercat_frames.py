@@ -9,6 +9,7 @@ import socket
 import struct
 import time
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 FPRD, FPWR, BWR, LRD, LWR, LRW, FRMW = 4, 5, 8, 10, 11, 12, 14
@@ -18,11 +19,12 @@ MAX_DATA = 1466
 TICK_INDICES, REQUEST_INDICES, REPEATED_INDEX = range(0x80), range(0x80, 0xFF), 0xFF
 """A reply is known by its index."""
 TRIES, REPLY_S = 5, 0.1
+MAX_BACKLOG = 256
 
 _ETHERNET = b"\xff" * 6 + b"\x01" * 6 + ETHER_TYPE.to_bytes(2, "big")
 _HEADER = struct.Struct("<BBIHxx")
 _OF_DATAGRAMS, _MORE_FOLLOW, _LENGTH = 0x1000, 0x8000, 0x07FF
-_BUFFER_BYTES, _MAX_BACKLOG = 0x8000, 256
+_BUFFER_BYTES = 0x8000
 _WRAP_NS = 2**32
 
 
@@ -36,6 +38,14 @@ class Datagram(NamedTuple):
 
 def at_register(command: int, station: int, register: int, data: bytes) -> Datagram:
     return Datagram(command, register << 16 | station, data)
+
+
+def frame_of(index: int, datagrams: Sequence[Datagram]) -> bytes:
+    body = b""
+    for n, (command, address, data, _) in enumerate(datagrams, 1):
+        length = len(data) | (_MORE_FOLLOW if n < len(datagrams) else 0)
+        body += _HEADER.pack(command, index, address, length) + data + b"\0\0"
+    return _ETHERNET + (_OF_DATAGRAMS | len(body)).to_bytes(2, "little") + body
 
 
 class Link:
@@ -52,37 +62,27 @@ class Link:
         self._socket.setblocking(False)
         self._requests = 0
 
-    def send(self, index: int, datagrams: Sequence[Datagram]) -> None:
-        """As one frame. Never waits."""
-        body = b""
-        for n, (command, address, data, _) in enumerate(datagrams, 1):
-            length = len(data) | (_MORE_FOLLOW if n < len(datagrams) else 0)
-            body += _HEADER.pack(command, index, address, length) + data + b"\0\0"
-        try:  # noqa: SIM105, as `suppress` is slow for the tick
-            self._socket.send(_ETHERNET + (_OF_DATAGRAMS | len(body)).to_bytes(2, "little") + body)
+    def put(self, frame: bytes | bytearray) -> None:
+        """Never waits."""
+        try:
+            self._socket.send(frame)
         except OSError:
-            pass
+            return
 
-    def receive_all(self, last_index: int = -1, count: int = 1) -> dict[int, list[Datagram]]:
-        """All that has come back, by index, in the order of arrival. Never waits.
+    def take(self) -> bytes:
+        """The next frame that has come back, or no bytes. Never waits."""
+        try:
+            return self._socket.recv(2048)
+        except OSError:
+            return b""
 
-        It looks no further once `count` datagrams with `last_index` are in, which saves a call.
-        """
-        replies: dict[int, list[Datagram]] = {}
-        for _ in range(_MAX_BACKLOG):
-            try:
-                frame = self._socket.recv(2048)
-            except OSError:
-                break
-            for index, datagram in _parsed(frame):
-                replies.setdefault(index, []).append(datagram)
-            if len(replies.get(last_index, ())) >= count:
-                break
-        return replies
+    def send(self, index: int, datagrams: Sequence[Datagram]) -> None:
+        self.put(frame_of(index, datagrams))
 
     def receive(self, index: int) -> list[Datagram]:
         """All that has come back with this index. The rest is dropped."""
-        return self.receive_all().get(index, [])
+        frames = islice(iter(self.take, b""), MAX_BACKLOG)
+        return [reply for frame in frames for its, reply in _parsed(frame) if its == index]
 
     def wait(self, index: int, seconds: float) -> list[Datagram]:
         """The first replies with this index, or none."""
@@ -133,10 +133,11 @@ class BusClock:
     def phase_error_s(self, replies: Sequence[Datagram], now: float) -> float:
         """How late the newest of these frames was; 0 if none has read the clock."""
         readings = [reply.data for reply in replies if reply.command == FRMW and reply.counter]
-        if not readings:
-            return 0.0
+        return self.lateness_s(int.from_bytes(readings[-1], "little"), now) if readings else 0.0
+
+    def lateness_s(self, reading_ns: int, now: float) -> float:
+        """Of the frame that read this."""
         expected_ns = self._time_ns + round((now - self._read_at) * 1e9)
-        reading_ns = int.from_bytes(readings[-1], "little")
         self._time_ns, self._read_at = unwrapped(reading_ns, expected_ns), now
         half_ns = self.period_ns // 2
         return ((self._time_ns + half_ns) % self.period_ns - half_ns) / 1e9

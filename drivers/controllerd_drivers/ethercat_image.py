@@ -1,10 +1,10 @@
-"""The bus's process image: between the slaves' own bytes and the datagrams of a cycle."""
+"""The bus's process image: between the slaves' own bytes and those on the wire."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from controllerd.hal import DeviceError
-from controllerd_drivers.ethercat_frames import LRD, LRW, LWR, MAX_DATA, Datagram
+from controllerd_drivers.ethercat_frames import LRD, LRW, LWR, MAX_DATA
 from controllerd_drivers.ethercat_layout import Layout
 from controllerd_drivers.ethercat_registers import Mapping
 
@@ -39,41 +39,28 @@ class Image:
         self._outputs = _runs(outputs, mappings, is_output=True)
         self._inputs = _runs(inputs, mappings, is_output=False)
         self._input_size = sum(layout.size for layout in inputs)
-        self._segments = _segments([each for slave in mappings for each in slave], takes_lrw)
-        if not self._segments:
+        self.segments = _segments([each for slave in mappings for each in slave], takes_lrw)
+        if not self.segments:
             raise DeviceError("no slave has process data; list their outputs and inputs")
-        self._wire_size = self._segments[-1].stop
+        self._wire_size = self.segments[-1].stop
         # pysoem's own figure leaves out a terminal that ends inside a byte.
         self.expected_counter = sum(
-            _counts(slave, segment) for slave in mappings for segment in self._segments
+            _counts(slave, segment) for slave in mappings for segment in self.segments
         )
 
-    def datagrams(self, outputs: bytes) -> list[Datagram]:
-        """From all the slaves' packed outputs, end to end. One for each frame."""
+    def to_wire(self, outputs: bytes) -> bytes:
+        """From all the slaves' packed outputs, end to end."""
         given, bits = int.from_bytes(outputs, "little"), 0
-        for own, place, mask in self._outputs:
-            bits |= (given >> own & mask) << place
-        wire = bits.to_bytes(self._wire_size, "little")
-        return [
-            Datagram(command, start, wire[start:stop]) for command, start, stop in self._segments
-        ]
+        for own, wire, mask in self._outputs:
+            bits |= (given >> own & mask) << wire
+        return bits.to_bytes(self._wire_size, "little")
 
-    def inputs(self, replies: Sequence[Datagram]) -> tuple[int, bytes | None]:
-        """The working counter and, only if that is right, the slaves' inputs end to end."""
-        newest = {}
-        for command, address, data, counter in replies:
-            newest[command, address, address + len(data)] = (data, counter)
-        wire, total = b"", 0
-        for segment in self._segments:
-            data, counter = newest.get(segment, (b"", 0))
-            wire += data
-            total += counter
-        if total != self.expected_counter or len(wire) != self._wire_size:
-            return total, None
-        heard, bits = int.from_bytes(wire, "little"), 0
-        for own, place, mask in self._inputs:
-            bits |= (heard >> place & mask) << own
-        return total, bits.to_bytes(self._input_size, "little")
+    def from_wire(self, data: bytes) -> bytes:
+        """The slaves' inputs, end to end."""
+        heard, bits = int.from_bytes(data, "little"), 0
+        for own, wire, mask in self._inputs:
+            bits |= (heard >> wire & mask) << own
+        return bits.to_bytes(self._input_size, "little")
 
 
 def wire_bits(mappings: Sequence[Mapping], is_output: bool) -> list[int]:

@@ -65,11 +65,14 @@ class BusSlave:
             raise DeviceError(f"{self.name} has {output_bits} output bits; give a value that fits")
         self._power, self.statusword = cia402.Power(self.name), 0
 
-    def unpack(self, data: bytes, offset: int) -> list[float]:
+    def unpack(self, data: bytes, offset: int, readings: list[float]) -> int:
+        """Add its own to `readings`. Returns where the next slave's data begins."""
         values = self.input_layout.unpack_from(data, offset)
         if self._status_at is not None:
             self.statusword = values[self._status_at]
-        return [values[at] for at in self.inputs]
+        for at in self.inputs:
+            readings.append(values[at])
+        return offset + self.input_layout.size
 
     def check(self) -> None:
         self._power.check(self.statusword)
@@ -83,7 +86,8 @@ class BusSlave:
         for at, form in self._forms.items():
             value = next(raw)
             if enabled:
-                values[at] = min(saturated(value, form), self._highest)
+                raw_value = saturated(value, form)
+                values[at] = self._highest if raw_value > self._highest else raw_value
         return self.output_layout.pack(*values)
 
     def pack_off(self, reset_fault: bool = False) -> bytes:

@@ -109,15 +109,14 @@ class SerialPort(Port):
                 if timeout_s and not self._serial.in_waiting:
                     time.sleep(0.001)
                 return self._serial.read(MAX_READ)
-            # pyserial's own read makes the same calls, but takes several times as long.
+            # pyserial's own read takes several times as long.
             port = self._serial.fileno()
-            if not select.select([port], [], [], timeout_s)[0]:
-                return b""
+            data = _take(port)
+            if data or not select.select([port], [], [], timeout_s)[0]:
+                return data
             if data := os.read(port, MAX_READ):
                 return data
             raise OSError("the device has gone")
-        except BlockingIOError:
-            return b""
         except OSError as error:
             raise self._lost(error) from None
 
@@ -135,6 +134,13 @@ class SerialPort(Port):
 
     def _lost(self, error: OSError) -> DeviceError:
         return device_error(self._name, error, "check its cable and power")
+
+
+def _take(port: int) -> bytes:
+    try:
+        return os.read(port, MAX_READ)
+    except BlockingIOError:
+        return b""
 
 
 class UsbPort(Port):

@@ -50,7 +50,7 @@ def test_samples_survive_junk_before_them_and_any_split(compiled, rows, junk, si
     greeted(compiled).send(rows)
     data, decoder = junk + compiled.sent(), link.Decoder()
     frames = [f for at in range(0, len(data), size) for f in decoder.feed(data[at : at + size])]
-    values = np.frombuffer(b"".join(frame.payload[1:] for frame in frames), "<i2")
+    values = np.frombuffer(b"".join(payload[1:] for *_, payload in frames), "<i2")
     assert values.reshape(-1, 3).tolist() == list(map(list, rows))
 
 

@@ -1,0 +1,81 @@
+"""The frames of one cycle. They are laid out once, so that a tick only fills them in."""
+
+from collections.abc import Sequence
+
+from controllerd_drivers.ethercat_frames import MAX_BACKLOG, Datagram, Link, frame_of
+from controllerd_drivers.ethercat_image import Image
+
+# Places in a frame. Its first datagram has the process data, and a second may read the clock.
+COMMAND, INDEX, KIND, DATA = 16, 17, slice(18, 23), 26
+"""`KIND` is the address and the low byte of the length, which tell a cycle's frames apart."""
+CLOCK_INDEX, CLOCK_TIME, CLOCK_COUNTER = -19, -10, -2
+"""From the end of the first frame, as it was sent."""
+
+
+class Cycle:
+    def __init__(self, link: Link, image: Image, clock_datagrams: Sequence[Datagram]) -> None:
+        self._link, self._image, self._clock_datagrams = link, image, clock_datagrams
+        self._frames = [bytearray(frame_of(0, some)) for some in self.datagrams(b"")]
+        self._numbers = {bytes(frame[KIND]): n for n, frame in enumerate(self._frames)}
+        self._parts = [
+            (frame, slice(start, stop), DATA + stop - start)
+            for frame, (_, start, stop) in zip(self._frames, image.segments, strict=True)
+        ]
+
+    def datagrams(self, outputs: bytes) -> list[list[Datagram]]:
+        """For each frame, from all the slaves' packed outputs, end to end."""
+        wire = self._image.to_wire(outputs)
+        first, *others = (
+            Datagram(kind, at, wire[at:stop]) for kind, at, stop in self._image.segments
+        )
+        return [[first, *self._clock_datagrams], *([datagram] for datagram in others)]
+
+    def send(self, index: int, outputs: bytes) -> None:
+        """Never waits."""
+        wire = self._image.to_wire(outputs)
+        if self._clock_datagrams:
+            self._frames[0][CLOCK_INDEX] = index
+        for frame, part, end in self._parts:
+            frame[INDEX] = index
+            frame[DATA:end] = wire[part]
+            self._link.put(frame)
+
+    def receive(self, last_index: int = -1) -> dict[int, list[bytes]]:
+        """The frames that have come back, by index, with an empty one for each that has not.
+
+        It never waits, and looks no further once the cycle with `last_index` is whole.
+        """
+        cycles: dict[int, list[bytes]] = {}
+        for _ in range(MAX_BACKLOG):
+            if not (frame := self._link.take()):
+                break
+            if (number := self._numbers.get(frame[KIND])) is None:
+                continue
+            sent, index = self._frames[number], frame[INDEX]
+            if len(frame) < len(sent) or frame[COMMAND] != sent[COMMAND]:
+                continue
+            if index not in cycles:
+                cycles[index] = [b""] * len(self._frames)
+            cycles[index][number] = frame
+            if index == last_index and b"" not in cycles[index]:
+                break
+        return cycles
+
+    def inputs(self, frames: list[bytes]) -> tuple[int, bytes | None]:
+        """The working counter and, only if that is right, the slaves' inputs end to end."""
+        wire, counter = b"", 0
+        for number, frame in enumerate(frames):
+            if frame:
+                end = self._parts[number][2]
+                wire += frame[DATA:end]
+                counter += frame[end] | frame[end + 1] << 8
+        if counter != self._image.expected_counter or b"" in frames or not frames:
+            return counter, None
+        return counter, self._image.from_wire(wire)
+
+    def clock_ns(self, frames: list[bytes]) -> int | None:
+        """What a whole cycle read on the bus's clock, if it did."""
+        first, end = frames[0], len(self._frames[0])
+        if not (self._clock_datagrams and first[end + CLOCK_COUNTER]):
+            return None
+        return int.from_bytes(first[end + CLOCK_TIME : end + CLOCK_COUNTER], "little")
