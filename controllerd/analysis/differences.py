@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from controllerd.compiled import Array
 from controllerd.hal.trace import Trace
 
 ROUNDING = 1e-9
@@ -18,17 +19,15 @@ class Differences:
 
     def add(self, recorded: Trace, replayed: Trace) -> None:
         """A tick mismatches if any bit of any signal does, other than the sign of a zero."""
-        names, places = recorded.names, {name: n for n, name in enumerate(replayed.names)}
-        now = np.full(recorded.values.shape, np.inf)
-        shared = [n for n, name in enumerate(names) if name in places]
-        now[:, shared] = replayed.values[:, [places[names[n]] for n in shared]]
-        differs = now.view(np.int64) != np.ascontiguousarray(recorded.values).view(np.int64)
-        differs &= now != recorded.values
+        names, now = recorded.names, _in_order(replayed, recorded.names)
+        differs = now.view(np.int64) != recorded.values.view(np.int64)
         self._ticks += len(now)
-        self._mismatches += int(differs.any(axis=1).sum())
-        then, again = recorded.values[differs], now[differs]
-        self.only_rounding &= np.allclose(again, then, ROUNDING, ROUNDING, equal_nan=True)
-        if self._first is None and differs.any():
+        if differs.any():
+            differs &= now != recorded.values
+            self._mismatches += int(differs.any(axis=1).sum())
+            then, again = recorded.values[differs], now[differs]
+            self.only_rounding &= np.allclose(again, then, ROUNDING, ROUNDING, equal_nan=True)
+        if self._first is None and self._mismatches:
             row, column = np.argwhere(differs)[0]
             self._first = {"tick": int(recorded["tick"][row]), "signal": names[column]}
         for actuator in recorded.members("command"):
@@ -49,3 +48,14 @@ class Differences:
         }
         counts = {"ticks": self._ticks, "mismatches": self._mismatches}
         return counts | {"first_mismatch": self._first, "commands": commands}
+
+
+def _in_order(trace: Trace, names: list[str]) -> Array:
+    """These of its columns. One that it lacks is infinite."""
+    if names == trace.names:
+        return trace.values
+    places = {name: n for n, name in enumerate(trace.names)}
+    values = np.full((len(trace.time), len(names)), np.inf)
+    shared = [n for n, name in enumerate(names) if name in places]
+    values[:, shared] = trace.values[:, [places[names[n]] for n in shared]]
+    return values

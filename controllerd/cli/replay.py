@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from controllerd.cli import options
+from controllerd.cli.collecting import seldom_collecting
 
 if TYPE_CHECKING:
     from controllerd.hal.trace import Trace
@@ -20,6 +21,7 @@ LAST_BITS = "only the last digits differ, as they may on another kind of process
 @click.option("--set", "changes", multiple=True, metavar="MODE.SETTING=VALUE", help="Try this.")
 @click.option("-o", "--output", type=options.PATH, metavar="OUT.csv", help="Both sets of commands.")
 @options.json_option
+@seldom_collecting()
 def command(
     file: Path, model: Path | None, changes: tuple[str, ...], output: Path | None, as_json: bool
 ) -> None:

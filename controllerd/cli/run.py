@@ -1,13 +1,12 @@
-import gc
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
 
 from controllerd import client
 from controllerd.cli import options
+from controllerd.cli.collecting import seldom_collecting
 from controllerd.errors import BadInput, Failure
 
 
@@ -53,7 +52,7 @@ def command(
 
     # Claimed before the slow imports, so that `status` and `stop` find this daemon from the start.
     with SocketFile(client.own_socket(socket)) as socket_file, ExitStack() as starting:
-        starting.enter_context(_seldom_collecting())
+        starting.enter_context(seldom_collecting())
         from controllerd.config.profile_file import load_profile
         from controllerd.daemon.daemon import Daemon
         from controllerd.files.output import check_new
@@ -75,14 +74,3 @@ def command(
     options.show(summary, as_json)
     if daemon.problem:
         raise Failure(daemon.problem)
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Imports make many objects and little garbage, which Python would search again and again."""
-    usual = gc.get_threshold()
-    gc.set_threshold(50_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)

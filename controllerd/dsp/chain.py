@@ -1,15 +1,20 @@
 """How raw EMG becomes an envelope: the settings, and the five published chains."""
 
+import zlib
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import scipy
 from pydantic import Field, model_validator
 
+from controllerd import cache
 from controllerd.compiled import Array
 from controllerd.errors import BadInput, suggest
 from controllerd.settings import NonNegative, Positive, Settings
 
+SOURCE = zlib.crc32(Path(__file__).read_bytes())
+"""So that a change here is never hidden by a filter that was kept."""
 SETTLE_S = 0.5
 """How long a chain is given to forget its start from zero."""
 SLOWEST_EMG_HZ, BAND_SHARE = 150, 0.475
@@ -95,7 +100,15 @@ class Chain(Settings):
                     f"{key} reaches {cutoff:g} Hz, but EMG sampled at {rate_hz:g} Hz has its "
                     f"Nyquist limit at {rate_hz / 2:g} Hz; lower the cutoff or sample faster"
                 )
+        # Importing `scipy.signal` takes a second, so what it designs is kept.
+        key = [self.model_dump(), float(rate_hz), scipy.__version__, SOURCE]
+        if (kept := cache.recall("filters", key)) is None:
+            kept = [sections.tolist() for sections in self._designed(rate_hz)]
+            cache.keep("filters", key, kept)
+        before, after = (np.array(sections, np.float64).reshape(-1, 6) for sections in kept)
+        return before, after
 
+    def _designed(self, rate_hz: float) -> tuple[Array, Array]:
         def butter(order: int, hertz: Any, kind: str) -> Array:
             if not hertz:
                 return np.empty((0, 6))

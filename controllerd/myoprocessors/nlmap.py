@@ -4,8 +4,8 @@ import math
 from typing import Annotated
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.optimize import minimize
 
 from controllerd import settings
 from controllerd.compiled import Array, kernel
@@ -57,7 +57,7 @@ def activations(factors: Array, envelopes: Array) -> Array:
 
 
 def _search(start: Array, envelopes: Array, torques: Array) -> Array:
-    found = minimize(
+    found = scipy.optimize.minimize(
         _cost_and_gradient,
         start,
         args=(envelopes, torques),

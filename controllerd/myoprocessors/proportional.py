@@ -3,8 +3,8 @@
 from typing import Literal
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.optimize import nnls
 
 from controllerd import settings
 from controllerd.compiled import Array, Records, kernel, records
@@ -70,7 +70,9 @@ class Proportional(Compiled):
         design = design.reshape(len(candidates), -1).T
         penalty = np.diag(np.sqrt(problem.options.ridge) * np.linalg.norm(design, axis=0))
         q, r = np.linalg.qr(np.vstack([design, penalty]))
-        weights = nnls(r, q[: torques.size].T @ torques.ravel(), maxiter=100 * len(r))[0]
+        weights = scipy.optimize.nnls(
+            r, q[: torques.size].T @ torques.ravel(), maxiter=100 * len(r)
+        )[0]
         gains = np.tensordot(weights, candidates, 1)
         silent = ~gains.any(axis=(0, 2))
         problem.at_bound.extend(

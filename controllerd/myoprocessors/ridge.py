@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.optimize import nnls
+import scipy
 
 from controllerd.compiled import Array, Indices
 
@@ -68,9 +67,9 @@ def _weights(x: Array, y: Array, gram: Array, ridges: Array, constraints: Sequen
 def _constrained(gram: Array, target: Array, rows: Array) -> Array:
     """Minimise ½ wᵀ G w − targetᵀ w with rows · w ≥ 0. Its dual is non-negative least squares."""
     root = np.linalg.cholesky(gram)
-    free = solve_triangular(root, target, lower=True)
+    free = scipy.linalg.solve_triangular(root, target, lower=True)
     if len(rows):
-        pushes = solve_triangular(root, rows.T, lower=True)
+        pushes = scipy.linalg.solve_triangular(root, rows.T, lower=True)
         pushes /= np.maximum(np.linalg.norm(pushes, axis=0), 1e-300)
-        free += pushes @ nnls(pushes, -free, maxiter=100 * len(rows))[0]
-    return solve_triangular(root.T, free)
+        free += pushes @ scipy.optimize.nnls(pushes, -free, maxiter=100 * len(rows))[0]
+    return scipy.linalg.solve_triangular(root.T, free)

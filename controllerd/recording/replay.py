@@ -46,9 +46,8 @@ class _Input:
         self.filled = 0
 
     def reach(self, count: int) -> None:
-        ring = self.stream.ring
         while self.filled < count:
-            rows = self.waiting.popleft()
+            ring, rows = self.stream.ring, self.waiting.popleft()
             if len(rows) > (room := max(count - self.filled, len(ring) // 8)):
                 self.waiting.appendleft(rows[room:])
                 rows = rows[:room]
@@ -149,7 +148,8 @@ class Replay:
                 )
 
     def _tick_through(self, recorded: Trace) -> None:
-        controller, changes, inputs = self.controller, self._changes, list(self._inputs.values())
+        controller, changes = self.controller, self._changes
+        inputs = list(enumerate(self._inputs.values()))
         ticks = recorded["tick"].astype(int).tolist()
         counts = recorded["received"].astype(int).tolist()
         telemetry = controller.telemetry
@@ -157,15 +157,17 @@ class Replay:
         for index, now, received in zip(ticks, recorded.time.tolist(), counts, strict=True):
             while changes and changes[0]["after"] <= self.ticks:
                 self._redo(changes.popleft())
-            for source, count in zip(inputs, received, strict=True):
-                source.reach(count)
+            for number, source in inputs:
+                source.reach(received[number])
             controller.devices.alarm = self._losses.get(now)
             controller.tick(index, now)
             self.ticks += 1
         controller.events.waiting.clear()
         rows = telemetry.rows(start, telemetry.written)
         replayed = Trace(telemetry.channels, telemetry.rate_hz, rows[:, -1], rows[:, :-1])
-        if (kept := self._span.holds(recorded.time)).any():
+        if (kept := self._span.holds(recorded.time)).all():
+            self._compare(recorded, replayed)
+        elif kept.any():
             self._compare(
                 *(
                     replace(t, time=t.time[kept], values=t.values[kept])

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.optimize import least_squares
 
 from controllerd.compiled import Array, Indices, Records, without_gil
 from controllerd.myoprocessors.base import Example, Problem
@@ -197,7 +197,7 @@ class Search:
             return np.linalg.cholesky(gram + np.diag(1e-10 * gram.diagonal() + 1e-30)).T[:, 1:]
 
         first = np.array([values[k, who].mean() for k, who in free]).clip(low, high)
-        found = least_squares(
+        found = scipy.optimize.least_squares(
             residuals, first, jacobian, (low, high), x_scale=high - low, ftol=1e-3, max_nfev=steps
         )
         return spread(found.x)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from controllerd.compiled import Array
 from controllerd.errors import BadInput, Failure, listed, suggest
@@ -187,7 +187,9 @@ class OsimModel:
         """Least squares on a grid that is finer than the knots, one axis at a time."""
         intervals = INTERVALS[len(crossed)]
         nodes = np.linspace(0, intervals, round(SAMPLES_AN_INTERVAL[len(crossed)] * intervals) + 1)
-        basis = BSpline.design_matrix(nodes, np.arange(-3.0, intervals + 4), 3).toarray()
+        basis = scipy.interpolate.BSpline.design_matrix(
+            nodes, np.arange(-3.0, intervals + 4), 3
+        ).toarray()
         ranges = [self._range(names[n]) for n in crossed]
         grid = itertools.product(*(np.linspace(*span, len(nodes)) for span in ranges))
         values = sample([names[n] for n in crossed], np.array(list(grid)))
