@@ -3,8 +3,9 @@
 import os
 import tempfile
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -15,16 +16,22 @@ from campaign.live import live_sequence
 from campaign.ordinary import sitting
 from campaign.sequences import Sequence
 from campaign.truth import worst
+from controllerd.config.profile import Profile
 from controllerd.config.profile_file import load_profile
 from rig_trials import RIGS
 
 COMMAND_SEQUENCES, LIE_SEQUENCES = 7_700, 2_310
 HOURS, SITTING_S = 8, 60
 PEOPLE = 2
+FAST_HZ, FAST_LIES, FAST_SITTINGS = 4000, 210, 14
 
-profile_of = cache(load_profile)
 Outcome = tuple[str, list[str], dict[str, float], str]
 """A rig, what went wrong, the worst that the wearer got, and the first fault's cause."""
+
+
+@cache
+def profile_of(name: str, rate_hz: float | None = None) -> Profile:
+    return load_profile(name, {"loop.rate_hz": rate_hz} if rate_hz else {})
 
 
 def commands(number: int) -> Outcome:
@@ -34,17 +41,17 @@ def commands(number: int) -> Outcome:
     return name, problems, worst(sequence.truth), ""
 
 
-def lie(number: int) -> Outcome:
+def lie(number: int, rate_hz: float | None = None) -> Outcome:
     name = RIGS[number % len(RIGS)]
-    sequence = LieSequence(profile_of(name), simulated_model(name), number // len(RIGS))
+    sequence = LieSequence(profile_of(name, rate_hz), simulated_model(name), number // len(RIGS))
     problems = [f"{name}, lie {number // len(RIGS)}: {problem}" for problem in sequence.run()]
     return name, problems, worst(sequence.truth), sequence.outcome
 
 
-def ordinary(number: int) -> Outcome:
+def ordinary(number: int, rate_hz: float | None = None) -> Outcome:
     name, person = RIGS[number % len(RIGS)], number // len(RIGS) % PEOPLE
     model = simulated_model(name, person)
-    trips, truth = sitting(profile_of(name), model, person, number, SITTING_S)
+    trips, truth = sitting(profile_of(name, rate_hz), model, person, number, SITTING_S)
     return name, [f"{name}, sitting {number}: {trip}" for trip in trips], worst(truth), ""
 
 
@@ -69,10 +76,16 @@ def main() -> None:
     report(
         f"{len(RIGS)} live sequences", "\n".join(problems) or "no violation", "none", not problems
     )
-    parts = (
+    parts: tuple[tuple[str, Callable[[int], Outcome], int], ...] = (
         (f"{LIE_SEQUENCES:,} sequences with a lie", lie, LIE_SEQUENCES),
         (f"{COMMAND_SEQUENCES:,} sequences of commands and faults", commands, COMMAND_SEQUENCES),
         (f"{HOURS} simulated hours of ordinary use", ordinary, HOURS * 3600 // SITTING_S),
+        (f"{FAST_LIES} lies at {FAST_HZ} Hz", partial(lie, rate_hz=FAST_HZ), FAST_LIES),
+        (
+            f"{FAST_SITTINGS} sittings at that rate",
+            partial(ordinary, rate_hz=FAST_HZ),
+            FAST_SITTINGS,
+        ),
     )
     with ProcessPoolExecutor() as pool:
         for title, run, count in parts:

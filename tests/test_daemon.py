@@ -182,6 +182,23 @@ def test_sigterm_lowers_the_arm_before_the_daemon_ends(daemon):
     assert np.abs(np.diff(command)).max() <= 0.3 + 1e-9
 
 
+def test_at_4_khz_every_tick_is_published_however_seldom_and_replays(model_file, tmp_path):
+    arguments = ("--sim", "--model", model_file, "--record", path := tmp_path / "fast.xdf")
+    changes = ("loop.rate_hz=4000", "lsl.publish_ms=200", "safety.safe_state.lower_s=0.1")
+    with LiveDaemon("exoskeleton", *arguments, changes=changes) as daemon:
+        daemon.wait_ticks(2400)
+        daemon.send("mode", name="transparent")
+        control = pull(daemon.inlet("control"), 2000)
+        daemon.wait_ticks(20_000)  # by when a backlog would have left the ring
+        daemon.send("shutdown")
+        summary = daemon.summary()
+    np.testing.assert_array_equal(
+        np.diff(control["tick"]), (4000 * control["interval"][1:]).round()
+    )
+    assert not any(summary["dropped"].values())
+    assert cli_json("replay", path)["mismatches"] == 0
+
+
 def test_a_log_that_nobody_reads_does_not_stop_the_loop(model_file):
     with LiveDaemon(
         "exoskeleton", "--sim", "--model", model_file, stderr=subprocess.PIPE

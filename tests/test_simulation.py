@@ -129,3 +129,12 @@ def test_late_and_bursty_emg_has_its_age_known_at_any_tick_rate(model, rate):
     ]
     assert [ages.min(), ages.max()] == pytest.approx([0.030, 0.049], abs=0.0011)
     assert rig.faults == []
+
+
+def test_a_loop_at_4_khz_assists_as_one_at_1_khz_does(model):
+    usual, fast = (
+        simulate(load_profile("exoskeleton", {"loop.rate_hz": rate}), model, "assist", 4, 0)
+        for rate in (1000, 4000)
+    )
+    assert fast["faults"] == usual["faults"] == []
+    assert fast["human_work_j"] == pytest.approx(usual["human_work_j"], rel=0.05)

@@ -4,6 +4,7 @@ import importlib
 import os
 import sys
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -21,20 +22,28 @@ COMMANDS = (
 
 
 class LazyGroup(click.Group):
+    def __init__(self, *, names: Sequence[str], prefix: str = "", **settings: Any) -> None:
+        """Each command is in the module of its name, after `prefix`."""
+        super().__init__(**settings)
+        self._names, self._prefix = names, prefix
+
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
+        return list(self._names)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
+        if cmd_name not in self._names:
             return None
-        return importlib.import_module(f"controllerd.cli.{cmd_name.replace('-', '_')}").command
+        module = self._prefix + cmd_name.replace("-", "_")
+        return importlib.import_module(f"controllerd.cli.{module}").command
 
 
 def remember_socket(context: click.Context, _: click.Parameter, path: str | None) -> None:
     context.obj = path
 
 
-@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=LazyGroup, names=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.option("--socket", expose_value=False, callback=remember_socket, hidden=True)
 @click.version_option(__version__, prog_name="controllerd")
 def cli() -> None:

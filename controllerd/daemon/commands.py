@@ -154,12 +154,12 @@ class Commands:
     async def load(self, request: requests.Load, ticket: Ticket) -> None:
         supervisor = self._supervisor
         async with self._turns.take(ticket):
-            prepared, text = await self._host.offload(self._prepare_model, Path(request.path))
+            prepared = await self._host.offload(self._prepare_model, Path(request.path))
             self._confirm(ticket)
             if supervisor.uses_emg:
                 needs = supervisor.modes[supervisor.mode].inputs
                 self._controller.muscles.check_fit_to_assist(needs, prepared)
-            self.changes.load(prepared, text)
+            self.changes.load(prepared)
             self._controller.events.add("load", path=request.path)
 
     async def reset(self, _: requests.Change, ticket: Ticket) -> None:
@@ -291,13 +291,13 @@ class Commands:
                 for name, values in self._leases.settings_to_undo().items():
                     await self._retune(name, values, ticket, lease=None)
 
-    def _prepare_model(self, path: Path) -> tuple[Prepared, str]:
+    def _prepare_model(self, path: Path) -> Prepared:
         model = read_model(path, MAX_LOAD_MB)
         if model.kind not in self._compiled:
             precompile(path)
         prepared = self._controller.muscles.prepare(model)
         self._compiled.add(model.kind)
-        return prepared, model.model_dump_json()
+        return prepared
 
     async def _reconnect(self, since: float) -> None:
         devices = self._controller.devices

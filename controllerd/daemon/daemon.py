@@ -212,7 +212,7 @@ class Daemon:
         self._pacer.follow(self._controller.devices.phase_error(next_tick))
 
     def _publish(self, next_tick: float) -> None:
-        if self._pacer.timing.ticks % self._publish_every == 0:
+        if self._pacer.timing.ticks % self._publish_every == 0 or self._outlets.is_behind:
             self._watchdog.feed(next_tick)
             self._outlets.publish()
 

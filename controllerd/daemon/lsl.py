@@ -55,7 +55,8 @@ class RingOutlet:
         self._to_lsl_clock = lsl_clock_offset()
         self.dropped = 0
 
-    def publish(self, until: int) -> None:
+    def publish(self, until: int) -> bool:
+        """Returns whether more is waiting."""
         oldest = max(self._sent, self._stream.written - len(self._stream.ring))
         self.dropped += oldest - self._sent
         self._sent = max(oldest, min(until, oldest + MAX_ROWS))
@@ -64,6 +65,7 @@ class RingOutlet:
             self._outlet.push_chunk(
                 rows.take(self._columns, axis=1), (rows[:, -1] + self._to_lsl_clock).tolist()
             )
+        return self._sent < until
 
 
 def library_version() -> str:

@@ -26,15 +26,18 @@ class Outlets:
         loop = outlet("timing", "Timing", timing.channels, timing.rate_hz)
         self._timing, self._ticks = RingOutlet(loop, timing, [0, 1]), timing
         self._events = outlet("events", "Markers", [Channel("event", "json")], 0.0)
+        self.is_behind = False
+        """Whether the last `publish` left samples waiting."""
 
     @property
     def dropped(self) -> int:
         return self._emg.dropped + self._control.dropped
 
     def publish(self) -> None:
-        self._control.publish(self._controller.telemetry.written)
-        self._emg.publish(self._controller.muscles.estimator.progress.consumed)
-        self._timing.publish(self._ticks.written // TIMING_ROWS * TIMING_ROWS)
+        controller = self._controller
+        self.is_behind = self._control.publish(controller.telemetry.written)
+        self.is_behind |= self._emg.publish(controller.muscles.estimator.progress.consumed)
+        self.is_behind |= self._timing.publish(self._ticks.written // TIMING_ROWS * TIMING_ROWS)
 
     def mark(self, marker: Marker) -> None:
         self._events.push_sample([marker.text.encode(errors="replace")], marker.time)

@@ -11,6 +11,8 @@ from controllerd.daemon.timing import Timing
 
 TFD_TIMER_ABSTIME = 1
 FIRST_TICK_S = 0.01
+TICK_S = 50e-6
+"""About what a tick takes."""
 FOLLOW_GAIN, MAX_NUDGE_S = 0.02, 2e-6
 
 
@@ -62,10 +64,10 @@ class Pacer:
     def _wake(self) -> None:
         clock, timing = time.monotonic, self.timing
         due = self._start + self.index * self._period
-        # A thread that took the interpreter in mid-spin would not give it back in time.
-        sys.setswitchinterval(self._period)
         while (began := clock()) < due:
-            pass
+            # A thread that now wants the interpreter must wait for the tick. One that was waiting
+            # already takes it, and this is also how long the loop then waits to ask for it back.
+            sys.setswitchinterval(due - began + TICK_S)
         sys.setswitchinterval(self._switch_interval)
         index = catch_up(self.index, began - due, self._period)
         try:

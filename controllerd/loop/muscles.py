@@ -29,6 +29,8 @@ class Prepared:
     """An estimator, with where each of its channels sits in the rig."""
 
     model: Model | None
+    text: str
+    """The model as JSON. Making that holds the interpreter, so a recording takes it from here."""
     estimator: Estimator
     muscles: Indices
     parts: Indices
@@ -53,7 +55,7 @@ class Muscles:
         signals: Signals,
         is_real: bool,
     ) -> None:
-        self._emg, self._rig, self.first_model = profile.emg, rig, model
+        self._emg, self._rig = profile.emg, rig
         pose = of_wearer("angle", signals)
         self._angle, self._joints = signals[pose], signals.members(pose)
         with in_section("devices"):
@@ -85,9 +87,10 @@ class Muscles:
             is_stale=True,
         )
         self.rate = rate_check(self.stream.rate_hz)
-        prepared = self.prepare(model)
-        self.steps = [nothing() for _ in prepared.steps]
-        self.use(prepared)
+        self.first = self.prepare(model)
+        """It decided which signals there are."""
+        self.steps = [nothing() for _ in self.first.steps]
+        self.use(self.first)
 
     def prepare(self, model: Model | None) -> Prepared:
         """Check a model against the rig and warm it up. Safe to call from another thread."""
@@ -114,11 +117,12 @@ class Muscles:
         table = [f"{muscle}.{torque}" for muscle in own for torque in names]
         parts = [table.index(name) if name in table else -1 for name in self._part_names]
         places = [np.array(some, np.int64) for some in (muscles, torques, forces, parts)]
-        return Prepared(model, estimator, places[0], places[3], self._steps(estimator, *places))
+        text, steps = model.model_dump_json() if model else "null", self._steps(estimator, *places)
+        return Prepared(model, text, estimator, places[0], places[3], steps)
 
     def check_fit_to_assist(self, needs: Collection[str], prepared: Prepared | None = None) -> None:
         """Whether the model, by default the present one, may serve a law with these inputs."""
-        prepared = prepared or self._prepared
+        prepared = prepared or self.prepared
         if (model := prepared.model) is None:
             raise BadInput(
                 "a mode that uses EMG needs a model of this person; make one with `protocol "
@@ -179,7 +183,7 @@ class Muscles:
         return steps
 
     def use(self, prepared: Prepared) -> None:
-        self.model, self.estimator, self._prepared = prepared.model, prepared.estimator, prepared
+        self.model, self.estimator, self.prepared = prepared.model, prepared.estimator, prepared
         for step, new in zip(self.steps, prepared.steps, strict=True):
             step.become(new)
         self.held[:], self.held_parts[:], self._estimate[:] = self._intent, self._parts, 0.0
@@ -215,7 +219,7 @@ class Muscles:
         verdicts = self.estimator.monitors["verdict"].astype(int)
         if bad := np.flatnonzero(verdicts != GOOD).tolist():
             same = [c for c in bad if verdicts[c] == verdicts[bad[0]]]
-            names = listed(self._rig.muscles[self._prepared.muscles[c]] for c in same)
+            names = listed(self._rig.muscles[self.prepared.muscles[c]] for c in same)
             verdict = VERDICTS[verdicts[bad[0]]]
             # Their cause may lie elsewhere than in the electrode.
             mend = f"; {MENDS[verdict]}" if verdict in ("artefacts", "mains") else ""

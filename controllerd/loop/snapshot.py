@@ -11,6 +11,7 @@ import zlib
 from collections import deque
 from collections.abc import Sequence
 from enum import Enum
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,10 @@ SCALARS = (bool, int, float, str, type(None))
 LEFT_OUT = {"$": None}
 
 
-def declared(value: Any) -> Sequence[str] | None:
+@cache
+def declared(kind: type) -> Sequence[str] | None:
     """What a base class of ours declares cannot cover what a lab's class adds to it."""
-    kind = type(value)
-    if isinstance(value, Shared):
+    if issubclass(kind, Shared):
         return list(kind.__annotations__)
     if "replay_state" in vars(kind) or kind.__module__.startswith("controllerd."):
         return getattr(kind, "replay_state", None)
@@ -35,7 +36,7 @@ def declared(value: Any) -> Sequence[str] | None:
 
 def capture(value: Any, seen: set[int] | None = None) -> Any:
     """Quick enough to run between two ticks."""
-    if type(value) in SCALARS:
+    if (kind := type(value)) in SCALARS:
         return value
     seen = set() if seen is None else seen
     if id(value) in seen:
@@ -45,11 +46,14 @@ def capture(value: Any, seen: set[int] | None = None) -> Any:
     if not isinstance(value, tuple):
         seen.add(id(value))
     if isinstance(value, np.ndarray):
-        return value.copy() if value.flags.writeable and not value.dtype.hasobject else LEFT_OUT
+        return _copy(value) if value.flags.writeable and not value.dtype.hasobject else LEFT_OUT
     if isinstance(value, (list, tuple, deque)):
         return [capture(item, seen) for item in value]
-    if (names := declared(value)) is not None:
-        return {name: capture(getattr(value, name), seen) for name in names}
+    if (names := declared(kind)) is not None:
+        state = {name: getattr(value, name) for name in names}
+        if isinstance(value, Shared):
+            return state
+        return {name: capture(item, seen) for name, item in state.items()}
     if isinstance(value, (BaseModel, Stream, Enum)) or callable(value):
         return LEFT_OUT
     frozen = getattr(getattr(value, "__dataclass_params__", None), "frozen", False)
@@ -83,7 +87,7 @@ def restore(target: Any, saved: Any) -> Any:
         return target
     if not isinstance(saved, dict):
         return saved
-    if (names := declared(target)) is not None:
+    if (names := declared(type(target))) is not None:
         for name in saved.keys() & names:
             setattr(target, name, restore(getattr(target, name), saved[name]))
         return target
@@ -99,6 +103,13 @@ def decoded(saved: dict[str, Any], form: Any = np.float64) -> np.ndarray:
         form = [(name, np.float64) for name in fields]
     data = zlib.decompress(base64.b64decode(saved["$"]))
     return np.frombuffer(data, form).reshape(saved["shape"]).copy()
+
+
+def _copy(values: np.ndarray) -> np.ndarray:
+    """NumPy would copy a table of records field by field, which is slow."""
+    if not values.dtype.names:
+        return values.copy()
+    return np.ndarray(values.shape, values.dtype, bytearray(values.tobytes()))
 
 
 def _float_fields(form: np.dtype[Any]) -> Sequence[str]:

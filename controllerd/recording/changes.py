@@ -55,9 +55,9 @@ class Changes:
         self._supervisor.reset()
         self._note("reset")
 
-    def load(self, prepared: Prepared, model_text: str) -> None:
+    def load(self, prepared: Prepared) -> None:
         self._controller.muscles.use(prepared)
-        self._note("load", prepared.estimator, model=model_text)
+        self._note("load", prepared.estimator, model=prepared.text)
 
     def reconnected(self, streams: Sequence[Stream]) -> None:
         self._supervisor.reconnected(streams)

@@ -17,7 +17,8 @@ from controllerd.recording.disk import DiskQueue
 from controllerd.recording.format import CONTROL, EMG, EVENTS, FORMAT_VERSION, JOURNAL, TIMING
 
 ROUND_S, ROUNDS_A_BOUNDARY = 0.1, 50
-MAX_ROWS = 1000
+VALUES_A_SECOND = 4e7
+"""What is copied after a tick, over its period, so that the copying never costs the next."""
 FINISH_S = 10.0
 
 
@@ -41,9 +42,14 @@ class Recorder:
     """Each round puts its inputs and markers before its ticks, so a cut-off file still replays."""
 
     def __init__(
-        self, path: Path, controller: Controller, timing: Stream | None, simulated: bool
+        self,
+        path: Path,
+        controller: Controller,
+        profile: dict[str, Any],
+        timing: Stream | None,
+        simulated: bool,
     ) -> None:
-        """Blocks, so never call it on the loop."""
+        """Blocks, so never call it on the loop. `profile` is the controller's, as JSON's types."""
         self.path, self._controller, self.dropped = path, controller, 0
         self._failure: str | None = None
         self._markers: deque[Marker] = deque()
@@ -59,7 +65,8 @@ class Recorder:
             self._tracks.append(Track(number, stream or controller.telemetry))
             return self._tracks[-1]
 
-        self._ticks = [track(CONTROL, "Control", controller.telemetry, **_setup(controller))]
+        setup = _setup(controller, profile)
+        self._ticks = [track(CONTROL, "Control", controller.telemetry, **setup)]
         self._ticks += [track(TIMING, "Timing", timing)] if timing else []
         self._events, self._journal = track(EVENTS, "Markers"), track(JOURNAL, "Journal")
         self._inputs = [
@@ -142,8 +149,10 @@ class Recorder:
             yield from self._copy(track, end)
 
     def _copy(self, track: Track, until: int) -> Iterator[None]:
+        values = VALUES_A_SECOND / self._controller.telemetry.rate_hz
+        most = int(values / track.stream.ring.shape[1])
         while track.taken < until:
-            start, track.taken = track.taken, min(until, track.taken + MAX_ROWS)
+            start, track.taken = track.taken, min(until, track.taken + most)
             rows = track.stream.rows(start, track.taken)
             self._lose(track.taken - start - len(rows))
             if len(rows):
@@ -172,13 +181,14 @@ class Recorder:
         self.disk.put(xdf.boundary() + b"".join(offsets))
 
 
-def _setup(controller: Controller) -> dict[str, str]:
+def _setup(controller: Controller, profile: dict[str, Any]) -> dict[str, str]:
     """The profile, with the modes' settings as they now are, and the model."""
-    profile, muscles = controller.profile.model_dump(mode="json"), controller.muscles
-    for name, mode in controller.supervisor.modes.items():
-        law = profile["modes"][name]["law"]
-        profile["modes"][name] = {"law": law} | mode.settings.model_dump(mode="json")
-    model, first = (m and m.model_dump(mode="json") for m in (muscles.model, muscles.first_model))
-    setup = {"profile_json": profile, "model_json": model}
-    setup |= {} if muscles.model is muscles.first_model else {"first_model_json": first}
-    return {key: json.dumps(value) for key, value in setup.items()}
+    modes = {
+        name: {"law": profile["modes"][name]["law"]} | mode.settings.model_dump(mode="json")
+        for name, mode in controller.supervisor.modes.items()
+    }
+    present, first = controller.muscles.prepared, controller.muscles.first
+    setup = {"profile_json": json.dumps(profile | {"modes": modes}), "model_json": present.text}
+    setup |= {} if present is first else {"first_model_json": first.text}
+    # A header would spoil what is not printable, unless JSON escapes it first.
+    return {k: v if v.isprintable() else json.dumps(json.loads(v)) for k, v in setup.items()}

@@ -16,6 +16,7 @@ from controllerd.recording.recorder import Recorder
 class Recordings:
     def __init__(self, controller: Controller, changes: Changes, simulated: bool) -> None:
         self._controller, self._changes, self._simulated = controller, changes, simulated
+        self._profile = controller.profile.model_dump(mode="json")  # too slow for when ticks run
         self.recorder: Recorder | None = None
         self.timing: Stream | None = None
         self._problem: str | None = None
@@ -46,7 +47,8 @@ class Recordings:
             stem = Path(profile.recording.folder).expanduser() / "-".join(filter(None, words))
             names = (Path(f"{stem}{f'-{n}' * (n > 1)}.xdf") for n in itertools.count(1))
             path = next(name for name in names if not name.exists())
-        return Recorder(path.absolute(), self._controller, self.timing, self._simulated)
+        path = path.absolute()
+        return Recorder(path, self._controller, self._profile, self.timing, self._simulated)
 
     def begin(self, recorder: Recorder) -> None:
         self.recorder, self._changes.journal, self._problem = recorder, recorder.note, None

@@ -18,7 +18,7 @@ from controllerd.safety.state_machine import Alarm
 from controllerd.steps import Step
 
 STOP_INPUT = "switch.stop"
-STALE_TICKS = 3
+STALE_TICKS, STALE_S = 3, 0.0015
 """After a late tick, a driver's thread needs a moment to deliver what is waiting."""
 FAR_MARGINS = 3
 """An encoder this many `margin_deg` outside its range is past any end stop, so it is wrong."""
@@ -60,7 +60,7 @@ def rig_checks(
             "sensor_stale",
             f"age.{stream}",
             high=safety.max_sensor_age_ms / 1000,
-            ticks=STALE_TICKS,
+            ticks=max(STALE_TICKS, rig.ticks(STALE_S)),
             counts_missed=False,
             when_idle=True,
             blinds=bool(encoders),
