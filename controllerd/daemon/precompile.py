@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from controllerd.errors import Failure
+from controllerd.myoprocessors.compiled import call_of
 from controllerd.myoprocessors.model import load_model
+from controllerd.steps import Step
 
 PATIENCE_S = 50
 
@@ -24,8 +26,10 @@ def precompile(path: Path) -> None:
 
 if __name__ == "__main__":
     model = load_model(Path(sys.argv[1]))
-    rows = (
-        np.zeros((1, len(channels))) for channels in (model.muscles, model.angles, model.torques)
-    )
+    rows = [np.zeros((1, len(names))) for names in (model.muscles, model.angles, model.torques)]
     if model.torques:
-        model.myoprocessor(1000.0).run(*rows)
+        myoprocessor = model.myoprocessor(1000.0)
+        if call := call_of(myoprocessor, *rows):
+            Step(*call)
+        else:
+            myoprocessor.run(*rows)

@@ -1,21 +1,26 @@
-"""A myoprocessor that is one kernel, which the loop can then call at little cost."""
+"""A myoprocessor that is one kernel, which the loop can then run as a step."""
 
 from abc import abstractmethod
-
-import numpy as np
+from typing import Any
 
 from controllerd.compiled import Array
 from controllerd.myoprocessors.base import Myoprocessor
-from controllerd.steps import Step
+
+Call = tuple[Any, ...]
+"""A kernel, then its arguments."""
 
 
 class Compiled(Myoprocessor):
     @abstractmethod
-    def step_on(self, envelopes: Array, angles: Array, torques: Array) -> Step:
-        """A step that does what `run` would on these arrays."""
+    def call(self, envelopes: Array, angles: Array, torques: Array) -> Call: ...
 
     def run(self, envelopes: Array, angles: Array, torques: Array) -> None:
-        rows = [np.require(part, np.float64, ("C", "W")) for part in (envelopes, angles, torques)]
-        self.step_on(*rows)()
-        if rows[-1] is not torques:
-            torques[:] = rows[-1]
+        kernel, *arguments = self.call(envelopes, angles, torques)
+        kernel(*arguments)
+
+
+def call_of(myoprocessor: Myoprocessor, *rows: Array) -> Call | None:
+    """None for a lab's own, even if that derives from one of ours."""
+    if isinstance(myoprocessor, Compiled) and type(myoprocessor).run is Compiled.run:
+        return myoprocessor.call(*rows)
+    return None

@@ -18,11 +18,10 @@ from controllerd.dsp.filters import lag, lag_weights
 from controllerd.errors import BadInput
 from controllerd.myoprocessors import pose
 from controllerd.myoprocessors.base import Problem, Shape
-from controllerd.myoprocessors.compiled import Compiled
+from controllerd.myoprocessors.compiled import Call, Compiled
 from controllerd.myoprocessors.linear import shaped
 from controllerd.myoprocessors.nlmap import curve
 from controllerd.myoprocessors.ridge import cross_validated_ridge
-from controllerd.steps import Step
 
 LAGS_S = [0.03, 0.05, 0.1]
 SHAPES = (0.0, -3.0)
@@ -86,9 +85,9 @@ class Dynamic(Compiled):
             )
         return min(candidates, key=lambda candidate: candidate[0])[1]
 
-    def step_on(self, envelopes: Array, angles: Array, torques: Array) -> Step:
+    def call(self, envelopes: Array, angles: Array, torques: Array) -> Call:
         fitted = (self._weights, self._row, float(self._factor))
-        return Step(_run, envelopes, angles, torques, *fitted, *self.memory)
+        return (_run, envelopes, angles, torques, *fitted, *self.memory)
 
     def _expand(self, envelopes: Array, angles: Array) -> Array:
         terms = np.empty((len(envelopes), self._terms))

@@ -19,12 +19,11 @@ from controllerd.dsp.filters import lag, lag_weights
 from controllerd.errors import BadInput
 from controllerd.myoprocessors import pose
 from controllerd.myoprocessors.base import Problem, Shape
-from controllerd.myoprocessors.compiled import Compiled
+from controllerd.myoprocessors.compiled import Call, Compiled
 from controllerd.myoprocessors.conditions import parts
 from controllerd.myoprocessors.linear import packed, shaped, unpacked
 from controllerd.myoprocessors.ridge import hedged_ridge
 from controllerd.settings import Positive
-from controllerd.steps import Step
 
 LAGS_S = np.array([0.025, 0.05, 0.1, 0.2, 0.4, 0.8])
 POWERS = np.array([0.25, 0.5, 0.75, 1.0])
@@ -74,8 +73,8 @@ class Multiscale(Compiled):
             np.empty((len(POWERS), inputs)),
         )
 
-    def step_on(self, envelopes: Array, angles: Array, torques: Array) -> Step:
-        return Step(_run, envelopes, angles, torques, *self._fitted, self._terms, self.memory)
+    def call(self, envelopes: Array, angles: Array, torques: Array) -> Call:
+        return (_run, envelopes, angles, torques, *self._fitted, self._terms, self.memory)
 
     @classmethod
     def fit(cls, problem: Problem) -> Settings:

@@ -10,9 +10,8 @@ from pydantic import Field
 from controllerd import settings
 from controllerd.compiled import Array, kernel
 from controllerd.myoprocessors.base import Problem, Shape
-from controllerd.myoprocessors.compiled import Compiled
+from controllerd.myoprocessors.compiled import Call, Compiled
 from controllerd.myoprocessors.linear import shaped
-from controllerd.steps import Step
 
 SHAPE_BOUNDS = (-3.0, -1e-6)
 STARTS = (-0.3, -1.5, -2.7)
@@ -46,8 +45,8 @@ class NLMap(Compiled):
         gains = np.linalg.lstsq(activations(factors, envelopes), torques)[0]
         return cls.Settings(gains_nm=gains.T.tolist(), shape_factors=factors.tolist())
 
-    def step_on(self, envelopes: Array, angles: Array, torques: Array) -> Step:
-        return Step(_run, self._factors, self._gains, envelopes, torques)
+    def call(self, envelopes: Array, angles: Array, torques: Array) -> Call:
+        return (_run, self._factors, self._gains, envelopes, torques)
 
 
 def activations(factors: Array, envelopes: Array) -> Array:

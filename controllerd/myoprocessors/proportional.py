@@ -11,9 +11,8 @@ from controllerd.compiled import Array, Records, kernel, records
 from controllerd.errors import BadInput
 from controllerd.myoprocessors import anatomy, normative_arm
 from controllerd.myoprocessors.base import Problem, Shape
-from controllerd.myoprocessors.compiled import Compiled
+from controllerd.myoprocessors.compiled import Call, Compiled
 from controllerd.myoprocessors.linear import shaped
-from controllerd.steps import Step
 
 DEGREES = {"constant": 0, "normative": 5, "fitted": 3}
 
@@ -80,8 +79,8 @@ class Proportional(Compiled):
         )
         return settings_of(gains)
 
-    def step_on(self, envelopes: Array, angles: Array, torques: Array) -> Step:
-        return Step(_run, self._gains, self._joints, envelopes, angles, torques)
+    def call(self, envelopes: Array, angles: Array, torques: Array) -> Call:
+        return (_run, self._gains, self._joints, envelopes, angles, torques)
 
 
 def _own_angles(problem: Problem) -> list[int]:

@@ -5,12 +5,11 @@ import numpy as np
 from controllerd.compiled import Array, Records, kernel
 from controllerd.errors import BadInput
 from controllerd.myoprocessors.base import Problem, Shape
-from controllerd.myoprocessors.compiled import Compiled
+from controllerd.myoprocessors.compiled import Call, Compiled
 from controllerd.myoprocessors.hill import fitting, geometry
 from controllerd.myoprocessors.hill.contraction import contract, delay_lines, unit_table
 from controllerd.myoprocessors.hill.curves import tabulate
 from controllerd.myoprocessors.hill.parameters import Parameters
-from controllerd.steps import Step
 
 
 class Hill(Compiled):
@@ -54,8 +53,8 @@ class Hill(Compiled):
     def fit(cls, problem: Problem) -> Parameters:
         return fitting.fit(problem)
 
-    def step_on(self, envelopes: Array, angles: Array, torques: Array) -> Step:
-        return Step(_run, envelopes, angles, torques, *self._arguments)
+    def call(self, envelopes: Array, angles: Array, torques: Array) -> Call:
+        return (_run, envelopes, angles, torques, *self._arguments)
 
 
 @kernel
