@@ -12,6 +12,7 @@ import pytest
 import controllerd
 from controllerd.daemon.precompile import precompile
 from controllerd.daemon.socket_file import SocketFile
+from controllerd.dsp.chain import PRESETS, Chain
 from controllerd.protocols.demo import patience
 from support import CONTROLLERD, TOLERANT, cli, cli_json, refused, wait_for
 
@@ -138,3 +139,15 @@ def test_a_missing_liblsl_is_explained_in_a_line(tmp_path, command):
     done = subprocess.run([CONTROLLERD, *command], env=environment, capture_output=True, text=True)
     assert done.returncode == 1
     assert done.stderr == "error: pylsl cannot find liblsl; install it, or point PYLSL_LIB at it\n"
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_chains_filters_are_designed_once_and_kept_to_the_bit(preset, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    chain = Chain(preset=preset)
+    fresh, other = chain._designed(2000), chain.design(1926)
+    chain.design(2000)
+    monkeypatch.setattr(Chain, "_designed", None)
+    for kept, designed in zip(chain.design(2000), fresh, strict=True):
+        assert kept.shape == designed.shape and kept.tobytes() == designed.tobytes()
+    assert other[0].tobytes() != fresh[0].tobytes()

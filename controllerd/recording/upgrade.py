@@ -18,6 +18,10 @@ from controllerd.laws.virtual_muscle import VirtualMuscle
 from controllerd.loop.estimator import Estimator
 from controllerd.loop.snapshot import decoded
 from controllerd.loop.tick import Controller
+from controllerd.mechanics.cable import CableSuit
+from controllerd.mechanics.elbow_robot import ElbowRobot
+from controllerd.mechanics.planar_robot import PlanarRobot
+from controllerd.mechanics.two_link_robot import TwoLinkRobot
 from controllerd.myoprocessors.dynamic import Dynamic
 from controllerd.myoprocessors.hill.model import Hill
 from controllerd.myoprocessors.synergy import Synergy
@@ -60,7 +64,7 @@ def start(old: State, controller: Controller) -> State:
     guards = supervisor["_checks"]["_guards"]
     running = None if supervisor["mode"] == IDLE else supervisor["crossfade"]["_incoming"]
     mechanism = old["mechanism"]
-    if controller.mechanism and controller.mechanism.steps:
+    if isinstance(controller.mechanism, (TwoLinkRobot, ElbowRobot, PlanarRobot, CableSuit)):
         del mechanism["_arguments"]
     return {
         "signals": {

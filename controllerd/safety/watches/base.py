@@ -9,6 +9,8 @@ from controllerd.steps import Step
 
 MAX_DELAY_S = 0.04
 """From a command to the first reading that shows its effect, the drive's own lag included."""
+GAIN_ERROR = 0.25
+"""Of the motor's torque constant and the force sensor's lever, together."""
 
 
 class Suspicion(NamedTuple):

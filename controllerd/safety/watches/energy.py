@@ -11,8 +11,8 @@ from controllerd.hal.signals import Signals
 from controllerd.safety.limiter import robot_gravity
 from controllerd.safety.limits import JointLimits
 from controllerd.safety.state_machine import Alarm, Motors
-from controllerd.safety.watches.base import Suspicion, Watch, wrong_sign
-from controllerd.safety.watches.torque_balance import GAIN_ERROR, MARGIN, SMOOTH_S, most_inertia
+from controllerd.safety.watches.base import GAIN_ERROR, Suspicion, Watch, wrong_sign
+from controllerd.safety.watches.torque_balance import MARGIN, SMOOTH_S, most_inertia
 from controllerd.steps import Step
 
 FALLING_RAD_S2, RISING_RAD_S2 = 40.0, 5.0

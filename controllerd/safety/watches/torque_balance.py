@@ -19,6 +19,7 @@ from controllerd.mechanics.two_link_robot import FRICTION_SPEED
 from controllerd.safety.limits import JointLimits
 from controllerd.safety.state_machine import Alarm, Motors
 from controllerd.safety.watches.base import (
+    GAIN_ERROR,
     MAX_DELAY_S,
     Suspicion,
     Watch,
@@ -26,14 +27,13 @@ from controllerd.safety.watches.base import (
     frozen,
     wrong_sign,
 )
+from controllerd.safety.watches.creep import creeps, sliding
 from controllerd.safety.watches.encoders import STILL_S, stop_zones
 from controllerd.steps import Step
 
 SMOOTH_S = 0.05
-GAIN_ERROR = 0.25
-"""Of the motor's torque constant and the force sensor's lever, together."""
 # Shares of the motor's largest torque.
-MARGIN, CALM_MARGIN, CREEP_MARGIN, CREEP_PER_S = 0.025, 0.01, 0.006, 0.002
+MARGIN, CALM_MARGIN = 0.025, 0.01
 LEAST_FRICTION, UNKNOWN_FRICTION = 0.015, 0.04
 LEAST_DRAG, UNKNOWN_DRAG = 0.02, 0.08
 """At the speed limit."""
@@ -236,9 +236,9 @@ def _review(
         is_calm = now.settling <= 0 and (is_resting or still_s[j] >= STILL_S)
         mismatch[j] = _weigh_signs(joint, now, least, most, signs[j], is_calm, dt)
         for way, ceiling in ((1.0, ceilings[2 * j]), (-1.0, ceilings[2 * j + 1])):
-            ceiling.slid += weight * (_sliding(way * velocity[j]) - ceiling.slid)
-        rising = _creep(joint, now, least, most, ceilings[2 * j], 1.0, is_calm, dt)
-        falling = _creep(joint, now, least, most, ceilings[2 * j + 1], -1.0, is_calm, dt)
+            ceiling.slid += weight * (sliding(way * velocity[j]) - ceiling.slid)
+        rising = creeps(joint, now, least, most, ceilings[2 * j], 1.0, is_calm, dt)
+        falling = creeps(joint, now, least, most, ceilings[2 * j + 1], -1.0, is_calm, dt)
         if rising or falling or (now.settling <= 0 and mismatch[j] > 1):
             found = j + 1
     return found
@@ -321,45 +321,3 @@ def _weigh_signs(
         if certain[n] > room and certain[NONE] < room / 2:
             signs[n].refuted = True
     return certain[NONE] / room
-
-
-@kernel
-def _sliding(speed: float) -> float:
-    return math.tanh(max(0.0, speed) / FRICTION_SPEED)
-
-
-@kernel
-def _creep(
-    joint: Any, now: Any, least: float, most: float, ceiling: Any, way: float, calm: bool, dt: float
-) -> bool:
-    """Whether what is left over has grown, this way, since it last showed how far it can go.
-
-    The model's errors hardly change from one moment to the next, so this is far more sensitive
-    than `_weigh_signs`. It is used only while the wearer rests, or the encoder is still.
-    """
-    if not calm:
-        ceiling.left = math.inf
-        return False
-    needed = now.interaction + now.gravity + now.inertial + now.viscous
-    doubt = joint.inertia_error * abs(now.inertial) + now.shaking
-    lowest = min(way * (least - needed), way * (most - needed)) - doubt
-    highest = max(way * (least - needed), way * (most - needed)) + doubt
-    # Until the joint slides this way, its friction may yet swing from one end to the other.
-    # After a quick stop the smoothed speed lingers, though friction has already let go.
-    sliding = min(_sliding(way * now.speed), ceiling.slid)
-    highest += 2 * joint.most_friction * (1 - sliding)
-    # An end stop may be taking up some of the motor's torque, or adding to it.
-    lowest -= now.stop_down if way > 0 else now.stop_up
-    highest += now.stop_up if way > 0 else now.stop_down
-    ceiling.left += CREEP_PER_S * joint.max_torque * dt
-    allowed = ceiling.left + joint.model_error * abs(now.gravity - ceiling.gravity)
-    allowed += joint.model_error * abs(now.viscous - ceiling.viscous)
-    allowed += joint.drag * abs(now.speed - ceiling.speed)
-    allowed += GAIN_ERROR * abs(now.interaction - ceiling.interaction)
-    if highest < allowed:
-        ceiling.left = highest
-        ceiling.gravity = now.gravity
-        ceiling.interaction = now.interaction
-        ceiling.viscous = now.viscous
-        ceiling.speed = now.speed
-    return lowest > allowed + CREEP_MARGIN * joint.max_torque
