@@ -107,7 +107,7 @@ def _take_turn(
         for c in range(len(muscles)):
             muscles[c].blocks = muscles[c].fresh_hz = muscles[c].warned = 0.0
             hertz[c] = fallen[c] = 0.0
-    c, is_tired = turn.channel, False
+    c, is_tired = turn.channel % len(muscles), False  # a damaged recording may hold any number
     if trust.is_good and envelope[c] > ACTIVE_MVC:
         for n in range(len(block)):
             block[n] = ring[(turn.start + n) % len(ring), int(muscles[c].column)]
