@@ -101,10 +101,10 @@ class Chain(Settings):
                     f"Nyquist limit at {rate_hz / 2:g} Hz; lower the cutoff or sample faster"
                 )
         # Importing `scipy.signal` takes a second, so what it designs is kept.
-        key = [self.model_dump(), float(rate_hz), scipy.__version__, SOURCE]
-        if (kept := cache.recall("filters", key)) is None:
+        recipe = [self.model_dump(), float(rate_hz), scipy.__version__, SOURCE]
+        if (kept := cache.recall("filters", recipe)) is None:
             kept = [sections.tolist() for sections in self._designed(rate_hz)]
-            cache.keep("filters", key, kept)
+            cache.keep("filters", recipe, kept)
         before, after = (np.array(sections, np.float64).reshape(-1, 6) for sections in kept)
         return before, after
 

@@ -25,7 +25,7 @@ LEFT_OUT = {"$": None}
 
 
 @cache
-def declared(kind: type) -> Sequence[str] | None:
+def declared(kind: Any) -> Sequence[str] | None:
     """What a base class of ours declares cannot cover what a lab's class adds to it."""
     if issubclass(kind, Shared):
         return list(kind.__annotations__)
@@ -36,7 +36,8 @@ def declared(kind: type) -> Sequence[str] | None:
 
 def capture(value: Any, seen: set[int] | None = None) -> Any:
     """Quick enough to run between two ticks."""
-    if (kind := type(value)) in SCALARS:
+    kind: Any = type(value)
+    if kind in SCALARS:
         return value
     seen = set() if seen is None else seen
     if id(value) in seen:
@@ -87,7 +88,8 @@ def restore(target: Any, saved: Any) -> Any:
         return target
     if not isinstance(saved, dict):
         return saved
-    if (names := declared(type(target))) is not None:
+    kind: Any = type(target)
+    if (names := declared(kind)) is not None:
         for name in saved.keys() & names:
             setattr(target, name, restore(getattr(target, name), saved[name]))
         return target
