@@ -32,7 +32,7 @@ class Step:
 
     def __call__(self) -> int:
         """Run it alone, and return its finding."""
-        return self._finding(self._table[0]) if self._run() else 0
+        return _finding(self._table[0].data) if self._run() else 0
 
     def then(self, on_finding: Callable[[int], object]) -> Self:
         self.on_finding = on_finding
@@ -44,12 +44,6 @@ class Step:
             row[:] = other._call
         self._call, self._kept = other._call, other._kept
         self.on_finding = other.on_finding
-
-    def _finding(self, row: Indices) -> int:
-        found = row.item(native.FOUND)
-        if found == native.RAISED:
-            raise RuntimeError("a kernel has failed")
-        return found
 
     def __reduce__(self) -> Any:
         raise TypeError("a step cannot be copied, as the copy would work on the same arrays")
@@ -65,13 +59,13 @@ class Fused:
         self._steps = {}
         for step, row in zip(steps, self._table, strict=False):
             step._rows.append(row)
-            self._steps[row.ctypes.data] = (step, row, row.ctypes.data + row.nbytes)
+            self._steps[row.ctypes.data] = (step, row.data, row.ctypes.data + row.nbytes)
 
     def __call__(self) -> None:
         following = self._first
         while stopped_at := self._run(following):
             step, row, following = self._steps[stopped_at]
-            step.on_finding(step._finding(row))
+            step.on_finding(_finding(row))
 
 
 def in_python(function: Callable[[], object]) -> Step:
@@ -85,6 +79,12 @@ def nothing() -> Step:
 
 @kernel
 def _give(found: int) -> int:
+    return found
+
+
+def _finding(row: memoryview) -> int:
+    if (found := row[native.FOUND]) == native.RAISED:
+        raise RuntimeError("a kernel has failed")
     return found
 
 

@@ -4,8 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-import numpy as np
-
 from controllerd import settings
 from controllerd.compiled import Array
 from controllerd.hal import units
@@ -47,11 +45,6 @@ class Law(ABC):
         """The wished command, one value for each actuator. The safety stage has the last word."""
 
 
-def within(values: Array, most: Array) -> Array:
-    """Held to ±`most`, in half the time that `np.clip` takes."""
-    return np.minimum(np.maximum(values, -most), most)
-
-
 def limited(value: float, most: float) -> float:
-    """As `within`, for one number."""
+    """Held to ±`most`."""
     return min(max(value, -most), most)

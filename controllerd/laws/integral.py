@@ -8,7 +8,7 @@ from pydantic import Field
 from controllerd import settings
 from controllerd.compiled import Array
 from controllerd.hal.rig import Rig
-from controllerd.laws.base import Inputs, Law, within
+from controllerd.laws.base import Inputs, Law
 from controllerd.settings import PerJoint
 
 
@@ -34,6 +34,6 @@ class Integral(Law):
 
     def step(self) -> Array:
         intent = self.inputs["intent"]
-        effort = intent - within(intent, self.dead_zone)
-        self.built_up = within(self.built_up + self.gain_dt * effort, self.most)
+        effort = intent - intent.clip(-self.dead_zone, self.dead_zone)
+        self.built_up = (self.built_up + self.gain_dt * effort).clip(-self.most, self.most)
         return self.inputs["gravity"] + self.built_up - self.damping * self.inputs["velocity"]

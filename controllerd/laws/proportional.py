@@ -2,13 +2,15 @@
 
 from typing import Annotated, ClassVar
 
+import numpy as np
 from pydantic import Field
 
-from controllerd.compiled import Array
+from controllerd.compiled import Array, Records, kernel, records
 from controllerd.hal.rig import Rig
-from controllerd.laws.base import Inputs, within
+from controllerd.laws.base import Inputs
 from controllerd.laws.gravity import Gravity
 from controllerd.settings import PerJoint
+from controllerd.steps import Step
 
 
 class Proportional(Gravity):
@@ -23,10 +25,23 @@ class Proportional(Gravity):
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
         super().__init__(settings, rig, inputs)
-        self.gain, self.inputs = rig.per_joint([settings.gain]), inputs
-        self.damping = rig.per_joint(settings.damping_nm_s_rad)
-        self.most = rig.per_joint(settings.max_assist_nm)
+        joints = records(
+            len(rig.joints),
+            gain=settings.gain,
+            damping=rig.per_joint(settings.damping_nm_s_rad),
+            most=rig.per_joint(settings.max_assist_nm),
+        )
+        self._help = np.zeros(len(rig.joints))
+        self._work_out = Step(_help, joints, inputs["intent"], inputs["velocity"], self._help)
 
     def step(self) -> Array:
-        assisting = within(self.gain * self.inputs["intent"], self.most)
-        return super().step() + (assisting - self.damping * self.inputs["velocity"])
+        self._work_out()
+        return super().step() + self._help
+
+
+@kernel
+def _help(joints: Records, intent: Array, velocity: Array, out: Array) -> None:
+    for j in range(len(joints)):
+        joint = joints[j]
+        assisting = min(max(joint.gain * intent[j], -joint.most), joint.most)
+        out[j] = assisting - joint.damping * velocity[j]
