@@ -1,4 +1,4 @@
-"""The work of each rig's paced tick in its heaviest mode, over SciPy's envelope and NLMap."""
+"""The work of each rig's paced tick in its usual mode of assistance, over SciPy's envelope and NLMap."""
 
 from statistics import median
 
@@ -6,7 +6,7 @@ from benchmarks.harness import PATIENT, daemon, report
 from benchmarks.loop import peer
 
 ROUNDS, SECONDS, PEER_S = 5, 3, 1
-HEAVIEST = {
+MODES = {
     "exoskeleton": "assist",
     "exoskeleton-elbow": "assist",
     "exosuit": "assist",
@@ -24,10 +24,10 @@ def scipy_us() -> float:
 
 def main() -> None:
     """The host's speed drifts, so each run is set against the peer's just before and after it."""
-    runs: dict[str, list[tuple[float, float]]] = {rig: [] for rig in HEAVIEST}
+    runs: dict[str, list[tuple[float, float]]] = {rig: [] for rig in MODES}
     before = scipy_us()
     for _ in range(ROUNDS):
-        for rig, mode in HEAVIEST.items():
+        for rig, mode in MODES.items():
             with daemon(SECONDS, *PATIENT, rig=rig, mode=mode) as running:
                 work = running.summary()["compute_us"]["p50"]
             after = scipy_us()
