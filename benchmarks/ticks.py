@@ -1,4 +1,4 @@
-"""The work of each rig's paced tick in its usual mode of assistance, over SciPy's envelope and NLMap."""
+"""The work of each rig's paced tick while it assists, over SciPy's envelope and NLMap."""
 
 from statistics import median
 
