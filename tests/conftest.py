@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from controllerd.config.profile_file import load_profile
+from controllerd.daemon.realtime import freeze_heap
 from controllerd.hal.lsl_scope import configure_lsl
 from controllerd.myoprocessors.model import load_model
 from controllerd.protocols.wearer_cache import simulated_model
@@ -68,6 +69,12 @@ def model(models):
 @pytest.fixture(scope="session")
 def model_file(model_files):
     return model_files("exoskeleton")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def short_collections():
+    """To search all that earlier tests have left would stop a device's threads for too long."""
+    freeze_heap()
 
 
 @pytest.fixture(autouse=True)

@@ -12,6 +12,7 @@ from controllerd.compiled import Array
 from controllerd.config.profile import DeviceSection, Profile
 from controllerd.conformance.stand import Stand
 from controllerd.daemon.commands import Commands
+from controllerd.daemon.realtime import freeze_heap
 from controllerd.hal import Channel, Driver, Rig, Stream, clock
 from controllerd.laws.constant import Constant
 from controllerd.loop.assembly import assemble
@@ -97,6 +98,7 @@ class Harness:
         self.commands = Commands(self.controller, False, dict)
         self.supervisor.modes["assist"] = replace(self.supervisor.modes["assist"], kind=NeedsEmg)
         self._ticks = 0
+        freeze_heap()  # as the daemon does, or a pause would be blamed on the driver
 
     def start(self) -> None:
         """Connect, and enter a mode that depends on every input and drives every output."""

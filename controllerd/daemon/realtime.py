@@ -20,9 +20,14 @@ def settle_interpreter() -> None:
     """Before any device is open: importing or collecting would outlast a device's time-out."""
     for module in USED_LIVE:
         importlib.import_module(module)
+    freeze_heap()
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+
+
+def freeze_heap() -> None:
+    """A collection stops every thread, for as long as it takes to search what is not frozen."""
     gc.collect()
     gc.freeze()
-    sys.setswitchinterval(SWITCH_INTERVAL_S)
 
 
 def go_realtime(loop: LoopSection) -> list[str]:

@@ -1,5 +1,7 @@
 """The conformance suite fails the flaws that it is there to find, and skips what it cannot see."""
 
+import gc
+
 import pytest
 
 from controllerd import conformance, plugins
@@ -80,3 +82,11 @@ def test_a_stand_inside_the_test_with_none_of_the_optional_methods_is_skipped(
         KINDS.test_a_restart_after_sigkill_connects_with_the_outputs_off(stand)
     with pytest.raises(pytest.skip.Exception, match="`powered`"):
         KINDS.test_off_is_zero_in_real_units(stand)
+
+
+def test_no_collection_searches_what_the_tests_process_already_holds(stand_for):
+    """That could stop a sound driver's threads for longer than a reading may be old."""
+    held = []
+    assert any(each is held for each in gc.get_objects())
+    harness.Harness(stand_for(Paddle))
+    assert not any(each is held for each in gc.get_objects())
