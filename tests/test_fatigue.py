@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from controllerd import plugins
 from controllerd.dsp.spectrum import median_hz, spectrum
+from controllerd.laws.constant import Constant
 from controllerd.steps import Fused
 from support import Bench
 
@@ -50,3 +52,16 @@ def test_a_tiring_muscle_is_named_once_and_a_resting_one_never(model):
     muscles.stream.cursor.seen += 500
     fatigue.step()
     assert not bench.signals["fatigue"].any()
+
+
+def test_a_law_may_ask_for_fatigue_by_its_settings(model, monkeypatch):
+    class Sparing(Constant):
+        @classmethod
+        def needs_with(cls, settings, rig):
+            return {f"fatigue.{rig.muscles[1]}": "1"}
+
+    load = plugins.load
+    monkeypatch.setattr(plugins, "load", lambda *key: Sparing if "sparing" in key else load(*key))
+    bench = Bench(model, {"modes.sparing.command": [0, 0]})
+    (read,) = bench.controller.supervisor.modes["sparing"].inputs.values()
+    assert np.shares_memory(read, bench.signals["fatigue"][1:2])

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 from controllerd import plugins
 from controllerd.config.profile import DeviceSection, Profile
@@ -87,11 +88,11 @@ def assemble(
         rig = replace(rig, senses_force=mechanism.senses_force)
     targets, safety = Targets(signals), profile.safety
 
-    def make_fatigue() -> Fatigue:
+    @cache
+    def fatigue() -> Fatigue:
         return Fatigue(muscles, rig.muscles, profile.emg.fatigue_warning, events.add, signals)
 
-    fatigue = make_fatigue() if _a_law_reads_fatigue(profile) else None
-    modes = load_modes(profile.modes, rig, signals)
+    modes = load_modes(profile.modes, rig, signals, dict.fromkeys(FATIGUE_GROUPS, fatigue))
     with in_section("safety"):
         guards = make_guards(safety, rig, signals)
     # Their signals come last, so that the earlier columns of the control stream stay in place.
@@ -105,7 +106,7 @@ def assemble(
         rig,
         signals,
     )
-    fatigue = fatigue or make_fatigue()
+    fatigue()
     stamp = signals.add("time", units.SECOND)
 
     _warm_up(modes)
@@ -143,7 +144,7 @@ def assemble(
         joints,
         mechanism,
         muscles,
-        fatigue,
+        fatigue(),
         targets,
         supervisor,
         limiter,
@@ -166,13 +167,6 @@ def _mechanism(profile: Profile, rig: Rig, signals: Signals) -> Mechanism | None
     settings = validated(kind.Settings, profile.robot.settings, "robot")
     signals.require(kind.needs, "[robot]")
     return kind(settings, rig, signals)
-
-
-def _a_law_reads_fatigue(profile: Profile) -> bool:
-    laws = plugins.names("law")
-    kinds = {section.law or name for name, section in profile.modes.items()}.intersection(laws)
-    needs = (need for kind in kinds for need in plugins.load("law", kind).needs)
-    return any(need.partition(".")[0] in FATIGUE_GROUPS for need in needs)
 
 
 def _warm_up(modes: Mapping[str, Mode]) -> None:

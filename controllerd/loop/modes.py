@@ -1,6 +1,6 @@
 """The rig's modes: each a law with its settings, checked against the rig."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -55,7 +55,13 @@ class Mode:
         return mode
 
 
-def load_modes(sections: Mapping[str, ModeSection], rig: Rig, signals: Signals) -> dict[str, Mode]:
+def load_modes(
+    sections: Mapping[str, ModeSection],
+    rig: Rig,
+    signals: Signals,
+    later: Mapping[str, Callable[[], object]] | None = None,
+) -> dict[str, Mode]:
+    """`later` has the groups that are yet to be added, each with what adds it at once."""
     modes: dict[str, Mode] = {}
     written: dict[str, Array] = {}
     for name, section in sections.items():
@@ -64,6 +70,9 @@ def load_modes(sections: Mapping[str, ModeSection], rig: Rig, signals: Signals) 
             for group in sorted(kind.writes.keys() - written.keys()):
                 written[group] = signals.add(group, kind.writes[group], rig.joints)
             needs = kind.needs_with(settings, rig) | kind.writes
+            for need in needs:
+                if later and (add := later.get(need.partition(".")[0])):
+                    add()
             signals.require(needs, f"the law of modes.{name}")
         modes[name] = Mode(name, kind, settings, rig, signals, written)
     return modes
