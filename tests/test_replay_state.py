@@ -98,7 +98,7 @@ def test_a_labs_law_keeps_its_own_state_beside_that_of_the_law_it_derives_from()
             return super().step()
 
     class Declaring(Counting):
-        replay_state = ("loops",)
+        replay_state = ("_force_loops",)
 
     inputs = {name: np.ones(1) for name in Transparent.needs}
     settings, rig = Transparent.Settings(kp=1, ki_per_s=5), Rig(1000, (), ("a",), ("a",))
@@ -106,11 +106,10 @@ def test_a_labs_law_keeps_its_own_state_beside_that_of_the_law_it_derives_from()
     law.step()
     restore(twin, capture(law))
     assert twin.step() == law.step() != 0 and twin.steps == 2
-    assert list(capture(Declaring(settings, rig, inputs))) == ["loops"]
+    assert list(capture(Declaring(settings, rig, inputs))) == ["_force_loops"]
 
 
 def test_a_stored_table_still_fits_after_it_has_gained_a_field():
-
     table = records(2, added=7, speed=0, lead=0)
     restore(table, json.loads(as_json(records(2, lead=[1, 2], speed=[3, 4]))))
     assert table.tolist() == [(7, 3, 1), (7, 4, 2)]

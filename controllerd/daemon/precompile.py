@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from controllerd.errors import Failure
-from controllerd.myoprocessors.compiled import call_of
+from controllerd.myoprocessors.compiled import step_of
 from controllerd.myoprocessors.model import load_model
-from controllerd.steps import Step
 
 PATIENCE_S = 50
 
@@ -29,7 +28,5 @@ if __name__ == "__main__":
     rows = [np.zeros((1, len(names))) for names in (model.muscles, model.angles, model.torques)]
     if model.torques:
         myoprocessor = model.myoprocessor(1000.0)
-        if call := call_of(myoprocessor, *rows):
-            Step(*call)
-        else:
+        if not step_of(myoprocessor, *rows):
             myoprocessor.run(*rows)

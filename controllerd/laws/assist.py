@@ -33,14 +33,14 @@ class Assist(Transparent):
         max_assist_nm: PerJoint[Annotated[float, Field(ge=0, le=100)]]
 
     needs: ClassVar = Transparent.needs | {"intent": "N.m", "velocity": "rad/s"}
-    replay_state = (*Transparent.replay_state, "joints")
+    replay_state = (*Transparent.replay_state, "_joints")
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
         super().__init__(settings, rig, inputs)
         self.unassisted: Array = np.zeros(len(rig.joints))
         """Torque that is left to the wearer, in the share `unassisted_share`."""
         self.unassisted_share = 0.0
-        self.joints = records(
+        self._joints = records(
             len(rig.joints),
             gain=settings.gain,
             dead_zone=rig.per_joint(settings.dead_zone_nm),
@@ -53,12 +53,12 @@ class Assist(Transparent):
         )
         self._left = np.zeros(len(rig.joints))
         sensed = (inputs["intent"], inputs["velocity"])
-        self._assist = Step(_assist, self.joints, *sensed, self._left, self.desired)
+        self._assist_step = Step(_assist, self._joints, *sensed, self._left, self.desired)
 
     def step(self) -> Array:
         if self.unassisted_share:
             self._left[:] = self.unassisted_share * self.unassisted
-        self._assist()
+        self._assist_step()
         return super().step()
 
 

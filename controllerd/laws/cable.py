@@ -34,32 +34,33 @@ class CableTransparent(Law):
     needs: ClassVar = {"interaction": "N.m", "lever": "m", "spool_ratio": "1", "velocity": "rad/s"}
     gives = "rad/s"
     one_actuator_a_joint = False
-    replay_state = ("integral", "smooth_error")
+    replay_state = ("_speed_integral", "_smooth_error")
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
         if len(rig.actuators) != 1:
             raise BadInput("this law drives one cable; give the rig one of [actuators]")
-        self.settings, self.inputs, self.dt = settings, inputs, rig.period_s
-        self.integral, self.smooth_error = 0.0, math.nan
-        self.speed = np.zeros(1)
+        self._settings, self._inputs, self._dt = settings, inputs, rig.period_s
+        self._speed_integral, self._smooth_error = 0.0, math.nan
+        self._speed = np.zeros(1)
 
     def desired(self) -> float:
         """τ_d, in N·m."""
         return 0.0
 
     def step(self) -> Array:
-        s, inputs = self.settings, self.inputs
+        s, inputs = self._settings, self._inputs
         lever = inputs["lever"].item()
         desired = min(max(self.desired(), s.pretension_n * lever), s.max_tension_n * lever)
         error = desired - inputs["interaction"].item()
-        gathered = self.integral + self.dt * s.ki_rad_s2_nm * error
-        self.integral = limited(gathered, s.max_integral_rad_s)
-        slope = 0.0 if math.isnan(self.smooth_error) else (error - self.smooth_error) / DERIVATIVE_S
-        self.smooth_error = error - (DERIVATIVE_S - self.dt) * slope
-        pid = s.kp_rad_s_nm * error + self.integral + s.kd_rad_nm * slope
+        gathered = self._speed_integral + self._dt * s.ki_rad_s2_nm * error
+        self._speed_integral = limited(gathered, s.max_integral_rad_s)
+        smooth = self._smooth_error
+        slope = 0.0 if math.isnan(smooth) else (error - smooth) / DERIVATIVE_S
+        self._smooth_error = error - (DERIVATIVE_S - self._dt) * slope
+        pid = s.kp_rad_s_nm * error + self._speed_integral + s.kd_rad_nm * slope
         following = s.follow_share * inputs["spool_ratio"].item() * inputs["velocity"].item()
-        self.speed[0] = pid + following
-        return self.speed
+        self._speed[0] = pid + following
+        return self._speed
 
 
 class CableAssist(CableTransparent):

@@ -26,16 +26,16 @@ class Hold(Law):
         max_force_n: float = Field(gt=0, le=200)
 
     needs: ClassVar = {"handle": "m", "velocity": "rad/s", "jacobian": "m", "gravity": "N.m"}
-    replay_state = ("spring",)
+    replay_state = ("_spring",)
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
-        self.spring = records(1, **settings.model_dump(), x=np.nan, y=np.nan)
+        self._spring = records(1, **settings.model_dump(), x=np.nan, y=np.nan)
         self._torque = np.zeros(len(rig.joints))
         sensed = (inputs["handle"], inputs["velocity"], inputs["jacobian"], inputs["gravity"])
-        self._pull = Step(_pull, self.spring, *sensed, self._torque)
+        self._pull_step = Step(_pull, self._spring, *sensed, self._torque)
 
     def step(self) -> Array:
-        self._pull()
+        self._pull_step()
         return self._torque
 
 

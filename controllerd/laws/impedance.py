@@ -29,17 +29,17 @@ class Impedance(Law):
         max_force_n: float = Field(gt=0, le=150)
 
     needs: ClassVar = {"gravity": "N.m", "intent": "N.m", "jacobian": "m", "velocity": "rad/s"}
-    replay_state = ("axes",)
+    replay_state = ("_axes",)
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
         gains = settings.model_dump()
-        self.axes = records(2, **gains, dt=rig.period_s, speed=0.0, lead=0.0, force=0.0)
+        self._axes = records(2, **gains, dt=rig.period_s, speed=0.0, lead=0.0, force=0.0)
         self._torque = np.zeros(len(rig.joints))
         sensed = (inputs["gravity"], inputs["intent"], inputs["jacobian"], inputs["velocity"])
-        self._follow = Step(_follow, self.axes, *sensed, self._torque)
+        self._follow_step = Step(_follow, self._axes, *sensed, self._torque)
 
     def step(self) -> Array:
-        self._follow()
+        self._follow_step()
         return self._torque
 
 

@@ -22,18 +22,18 @@ class Integral(Law):
         max_assist_nm: PerJoint[Annotated[float, Field(ge=0, le=100)]]
 
     needs: ClassVar = {"gravity": "N.m", "intent": "N.m", "velocity": "rad/s"}
-    replay_state = ("built_up",)
+    replay_state = ("_built_up",)
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
-        self.inputs = inputs
-        self.gain_dt = settings.gain_per_s * rig.period_s
-        self.dead_zone = rig.per_joint(settings.dead_zone_nm)
-        self.damping = rig.per_joint(settings.damping_nm_s_rad)
-        self.most = rig.per_joint(settings.max_assist_nm)
-        self.built_up = np.zeros(len(rig.joints))
+        self._inputs = inputs
+        self._gain_dt = settings.gain_per_s * rig.period_s
+        self._dead_zone = rig.per_joint(settings.dead_zone_nm)
+        self._damping = rig.per_joint(settings.damping_nm_s_rad)
+        self._most = rig.per_joint(settings.max_assist_nm)
+        self._built_up = np.zeros(len(rig.joints))
 
     def step(self) -> Array:
-        intent = self.inputs["intent"]
-        effort = intent - intent.clip(-self.dead_zone, self.dead_zone)
-        self.built_up = (self.built_up + self.gain_dt * effort).clip(-self.most, self.most)
-        return self.inputs["gravity"] + self.built_up - self.damping * self.inputs["velocity"]
+        intent = self._inputs["intent"]
+        effort = intent - intent.clip(-self._dead_zone, self._dead_zone)
+        self._built_up = (self._built_up + self._gain_dt * effort).clip(-self._most, self._most)
+        return self._inputs["gravity"] + self._built_up - self._damping * self._inputs["velocity"]

@@ -32,10 +32,10 @@ class Proportional(Gravity):
             most=rig.per_joint(settings.max_assist_nm),
         )
         self._help = np.zeros(len(rig.joints))
-        self._work_out = Step(_help, joints, inputs["intent"], inputs["velocity"], self._help)
+        self._help_step = Step(_help, joints, inputs["intent"], inputs["velocity"], self._help)
 
     def step(self) -> Array:
-        self._work_out()
+        self._help_step()
         return super().step() + self._help
 
 

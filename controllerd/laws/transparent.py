@@ -34,12 +34,12 @@ class Transparent(Law):
     needs: ClassVar = dict.fromkeys(
         ("interaction", "gravity", "inertial", "friction", "command"), "N.m"
     )
-    replay_state: ClassVar[Sequence[str]] = ("loops", "torque")
+    replay_state: ClassVar[Sequence[str]] = ("_force_loops", "_torque")
 
     def __init__(self, settings: Settings, rig: Rig, inputs: Inputs) -> None:
         self.desired = np.zeros(len(rig.joints))
-        self.torque = np.array(inputs["command"])
-        self.loops = records(
+        self._torque = np.array(inputs["command"])
+        self._force_loops = records(
             len(rig.joints),
             kp=rig.per_joint(settings.kp) * rig.senses_force,
             ki_dt=rig.per_joint(settings.ki_per_s) * rig.period_s * rig.senses_force,
@@ -49,21 +49,21 @@ class Transparent(Law):
             friction_share=settings.friction_share,
             integral=0.0,
         )
-        self._track = Step(
+        self._track_step = Step(
             _track,
-            self.loops,
+            self._force_loops,
             self.desired,
             inputs["interaction"],
             inputs["gravity"],
             inputs["inertial"],
             inputs["friction"],
             inputs["command"],
-            self.torque,
+            self._torque,
         )
 
     def step(self) -> Array:
-        self._track()
-        return self.torque
+        self._track_step()
+        return self._torque
 
 
 @kernel

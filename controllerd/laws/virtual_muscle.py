@@ -35,12 +35,12 @@ class VirtualMuscle(Law):
         self._torque, self._muscle_torque = np.zeros(len(rig.joints)), np.zeros(len(JOINTS))
         sensed = (inputs["arm_jacobian"], inputs["jacobian"], inputs["gravity"])
         gains = (float(settings.gain), float(settings.max_force_n))
-        self._push = Step(_push, self._muscle_torque, *gains, *sensed, self._torque)
+        self._push_step = Step(_push, self._muscle_torque, *gains, *sensed, self._torque)
 
     def step(self) -> Array:
         for j, parts in enumerate(self._parts):
             self._muscle_torque[j] = sum([part.item() for part in parts])
-        self._push()
+        self._push_step()
         return self._torque
 
 

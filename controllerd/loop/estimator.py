@@ -14,7 +14,7 @@ from controllerd.errors import MISHAPS
 from controllerd.hal import Stream, units
 from controllerd.hal.stream import Cursor
 from controllerd.myoprocessors.base import Myoprocessor
-from controllerd.myoprocessors.compiled import call_of
+from controllerd.myoprocessors.compiled import step_of
 from controllerd.myoprocessors.model import Model
 from controllerd.steps import Step
 
@@ -104,10 +104,10 @@ class Estimator:
         myoprocessor = self.myoprocessor
         if myoprocessor is None:
             return lambda: None
-        if call := call_of(myoprocessor, *rows):
+        if step := step_of(myoprocessor, *rows):
             self.muscle_forces = myoprocessor.muscle_forces
             self.muscle_torques = myoprocessor.muscle_torques
-            return Step(*call)
+            return step
         return partial(self._run, myoprocessor, rows)
 
     def _run(self, myoprocessor: Myoprocessor, rows: tuple[Array, ...]) -> None:

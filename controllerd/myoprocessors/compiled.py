@@ -5,6 +5,7 @@ from typing import Any
 
 from controllerd.compiled import Array
 from controllerd.myoprocessors.base import Myoprocessor
+from controllerd.steps import Step
 
 Call = tuple[Any, ...]
 """A kernel, then its arguments."""
@@ -19,8 +20,8 @@ class Compiled(Myoprocessor):
         kernel(*arguments)
 
 
-def call_of(myoprocessor: Myoprocessor, *rows: Array) -> Call | None:
+def step_of(myoprocessor: Myoprocessor, *rows: Array) -> Step | None:
     """None for a lab's own, even if that derives from one of ours."""
     if isinstance(myoprocessor, Compiled) and type(myoprocessor).run is Compiled.run:
-        return myoprocessor.call(*rows)
+        return Step(*myoprocessor.call(*rows))
     return None

@@ -37,14 +37,14 @@ class Dynamic(Compiled):
 
     uses_angles = "if given"
     tracks_drift = True
-    replay_state = ("memory",)
+    replay_state = ("_state",)
 
     def __init__(self, settings: Settings, shape: Shape, rate_hz: float) -> None:
         self._factor, stages = settings.shape_factor, len(settings.lags_s) + 1
         self._terms = shape.muscles * stages * (1 + 2 * shape.angles)
         self._weights = shaped("weights_nm", settings.weights_nm, shape.torques, self._terms)
         self.angle_ranges = settings.ranges
-        self.memory = (
+        self._state = (
             np.array([lag_weights(1 / rate_hz, s) for s in (pose.SPEED_LAG_S, *settings.lags_s)]),
             settings.joints(shape.angles),
             np.full((shape.muscles, stages), np.nan),
@@ -87,11 +87,11 @@ class Dynamic(Compiled):
 
     def call(self, envelopes: Array, angles: Array, torques: Array) -> Call:
         fitted = (self._weights, self._row, float(self._factor))
-        return (_run, envelopes, angles, torques, *fitted, *self.memory)
+        return (_run, envelopes, angles, torques, *fitted, *self._state)
 
     def _expand(self, envelopes: Array, angles: Array) -> Array:
         terms = np.empty((len(envelopes), self._terms))
-        _expand_along(envelopes, angles, terms, self._factor, *self.memory)
+        _expand_along(envelopes, angles, terms, self._factor, *self._state)
         return terms
 
 

@@ -21,13 +21,13 @@ class Synergy(Myoprocessor):
     class Options(settings.Settings):
         synergies: int | None = Field(None, ge=1, description="By default, two for each torque")
 
-    replay_state = ("gains",)
+    replay_state = ("_gains",)
 
     def __init__(self, settings: Settings, shape: Shape, rate_hz: float) -> None:
         count = len(settings.synergies)
         synergies = shaped("synergies", settings.synergies, count, shape.muscles)
         gains = shaped("gains_nm", settings.gains_nm, shape.torques, count)
-        self.gains = gains @ np.linalg.pinv(synergies.T)
+        self._gains = gains @ np.linalg.pinv(synergies.T)
 
     @classmethod
     def fit(cls, problem: Problem) -> Settings:
@@ -43,7 +43,7 @@ class Synergy(Myoprocessor):
         return cls.Settings(synergies=synergies.tolist(), gains_nm=gains.T.tolist())
 
     def run(self, envelopes: Array, angles: Array, torques: Array) -> None:
-        mix(self.gains, envelopes, torques)
+        mix(self._gains, envelopes, torques)
 
 
 def factorise(envelopes: Array, count: int) -> Array:

@@ -7,7 +7,6 @@ stages now declare. The samples and the events need no upgrade.
 from typing import Any
 
 from controllerd.config.profile import IDLE
-from controllerd.laws.assist import Assist
 from controllerd.laws.cable import CableTransparent
 from controllerd.laws.hold import Hold
 from controllerd.laws.impedance import Impedance
@@ -22,9 +21,7 @@ from controllerd.mechanics.cable import CableSuit
 from controllerd.mechanics.elbow_robot import ElbowRobot
 from controllerd.mechanics.planar_robot import PlanarRobot
 from controllerd.mechanics.two_link_robot import TwoLinkRobot
-from controllerd.myoprocessors.dynamic import Dynamic
 from controllerd.myoprocessors.hill.model import Hill
-from controllerd.myoprocessors.synergy import Synergy
 from controllerd.safety.state_machine import Motors
 
 State = dict[str, Any]
@@ -125,18 +122,16 @@ def law(old: State | None, new: object) -> State | None:
         return None
     state = dict(old)
     if isinstance(new, Transparent):
-        state |= {"loops": state.pop("_arguments")[0], "torque": state.pop("_torque")}
-    if isinstance(new, Assist):
-        state["joints"] = state.pop("_joints")
+        state["_force_loops"] = state.pop("_arguments")[0]
     if isinstance(new, Impedance):
-        state["axes"] = state.pop("_arguments")[0]
+        state["_axes"] = state.pop("_arguments")[0]
     if isinstance(new, Hold):
-        state["spring"] = state.pop("_arguments")[0]
+        state["_spring"] = state.pop("_arguments")[0]
     if isinstance(new, Integral):
-        state["built_up"] = _fields(state.pop("_arguments")[0])[:, -1]
+        state["_built_up"] = _fields(state.pop("_arguments")[0])[:, -1]
     if isinstance(new, CableTransparent):
         loop = _fields(state.pop("_arguments")[0])[0].tolist()
-        state |= {"integral": loop[-2], "smooth_error": loop[-1]}
+        state |= {"_speed_integral": loop[-2], "_smooth_error": loop[-1]}
     if isinstance(new, (Proportional, VirtualMuscle)):
         del state["_arguments"]
     return state
@@ -144,13 +139,9 @@ def law(old: State | None, new: object) -> State | None:
 
 def _myoprocessor(old: State, new: object) -> State:
     state = dict(old)
-    if isinstance(new, Synergy) and "_gains" in state:
-        state["gains"] = state.pop("_gains")
-    if isinstance(new, Dynamic) and "_state" in state:
-        state["memory"] = state.pop("_state")
     if isinstance(new, Hill) and "_arguments" in state:
         _, _, units, curves, lines, *paths = state.pop("_arguments")[:8]
-        state |= {"units": units, "curves": curves, "delay_lines": lines, "paths": paths}
+        state |= {"_units": units, "_curves": curves, "_delay_lines": lines, "_paths": paths}
     return state
 
 

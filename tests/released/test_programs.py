@@ -7,8 +7,10 @@ import sys
 from importlib.metadata import entry_points
 
 import click
+import pytest
 
 import controllerd
+from controllerd import plugins
 from controllerd.cli import cli as root_command
 from controllerd.config.profile_file import load_profile
 from controllerd.daemon.lsl import source_id
@@ -62,6 +64,24 @@ def test_a_rig_keeps_its_settings_modes_and_stream_labels(release, rig, lab):
         assert changed_values(noted["labels"], labels, name) == []
         assert stream.rate_hz == noted["rate_hz"]
         assert source_id(profile, name).partition("@")[0] == noted["source_id"]
+
+
+@pytest.mark.parametrize("rig", ["exoskeleton", "exosuit", "manipulandum", "mr-orthosis"])
+def test_a_labs_subclass_of_a_law_may_still_use_any_name_that_was_free(rig, models):
+    taken = {
+        "transparent": "desired",
+        "assist": "desired unassisted unassisted_share",
+        "cable-assist": "gain intent",
+        "proportional": "lift load_n robot",
+        **dict.fromkeys(("cable-transparent", "hold", "impedance", "integral"), ""),
+        "virtual-muscle": "",
+    }
+    kinds = {plugins.load("law", name): set(names.split()) for name, names in taken.items()}
+    modes = SimulatedRig(load_profile(rig), models(rig)).controller.supervisor.modes.values()
+    laws = [mode.make_law() for mode in modes if mode.kind in kinds]
+    assert laws
+    for law in laws:
+        assert {name for name in vars(law) if name[0] != "_"} == kinds[type(law)]
 
 
 @for_each("file", lambda release: release.stored["lab tests"])

@@ -17,7 +17,7 @@ class Hill(Compiled):
     Options = fitting.Options
     uses_angles = "always"
     tracks_drift = True
-    replay_state = ("units", "curves", "delay_lines", "paths")
+    replay_state = ("_units", "_curves", "_delay_lines", "_paths")
 
     def __init__(self, settings: Parameters, shape: Shape, rate_hz: float) -> None:
         units = settings.units
@@ -30,20 +30,20 @@ class Hill(Compiled):
             or max(max(unit.channels) for unit in units) >= shape.muscles
         ):
             raise BadInput("the muscles refer to channels, angles or torques that are not listed")
-        self.units = unit_table(units, settings.dynamics, rate_hz)
-        self.curves = np.array([tabulate(unit.curves) for unit in units])
-        self.delay_lines = delay_lines(self.units)
-        self.paths = geometry.pack(units)
+        self._units = unit_table(units, settings.dynamics, rate_hz)
+        self._curves = np.array([tabulate(unit.curves) for unit in units])
+        self._delay_lines = delay_lines(self._units)
+        self._paths = geometry.pack(units)
         self.angle_ranges = {axis.angle: (axis.low_rad, axis.high_rad) for axis in axes}
         self.muscle_names, self.muscle_forces = [unit.name for unit in units], np.zeros(len(units))
         self.muscle_torques = np.zeros((len(units), shape.torques))
         self._arguments = (
             fitting.mixing(settings, shape.muscles),
             np.array(settings.moments_about, np.int64),
-            self.units,
-            self.curves,
-            self.delay_lines,
-            *self.paths,
+            self._units,
+            self._curves,
+            self._delay_lines,
+            *self._paths,
             np.zeros((len(units), shape.angles + 1)),
             self.muscle_forces,
             self.muscle_torques,
