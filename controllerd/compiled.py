@@ -39,7 +39,8 @@ def kernel(function: Function) -> Function:
     No fast-math: it would let the compiler drop the tests for NaN. Our own can neither make nor
     return an array, which spares them counting references.
     """
-    return _compiled(function, error_model="numpy", _nrt=not _is_ours(function))
+    is_ours = _is_ours(function)
+    return _compiled(function, error_model="numpy", _nrt=not is_ours, forceinline=is_ours)
 
 
 def allocating_kernel(function: Function) -> Function:
