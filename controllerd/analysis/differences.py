@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from controllerd.compiled import Array
 from controllerd.hal.trace import Trace
 
 ROUNDING = 1e-9
@@ -16,10 +15,14 @@ class Differences:
         self.only_rounding = True
         self._first: dict[str, Any] | None = None
         self._commands: dict[str, list[float]] = {}
+        self._channels: object = None
 
     def add(self, recorded: Trace, replayed: Trace) -> None:
         """A tick mismatches if any bit of any signal does, other than the sign of a zero."""
-        names, now = recorded.names, _in_order(replayed, recorded.names)
+        if (recorded.channels, replayed.channels) != self._channels:
+            self._match_columns(recorded, replayed)
+        now = np.ascontiguousarray(replayed.values[:, self._columns])
+        now[:, self._lacking] = np.inf
         differs = now.view(np.int64) != recorded.values.view(np.int64)
         self._ticks += len(now)
         if differs.any():
@@ -29,13 +32,23 @@ class Differences:
             self.only_rounding &= np.allclose(again, then, ROUNDING, ROUNDING, equal_nan=True)
         if self._first is None and self._mismatches:
             row, column = np.argwhere(differs)[0]
-            self._first = {"tick": int(recorded["tick"][row]), "signal": names[column]}
-        for actuator in recorded.members("command"):
-            then, again = (trace[f"command.{actuator}"] for trace in (recorded, replayed))
+            self._first = {"tick": int(recorded["tick"][row]), "signal": recorded.names[column]}
+        for actuator, column in self._command_columns.items():
+            then, again = recorded.values[:, column], now[:, column]
             sums = self._commands.setdefault(actuator, [0.0] * 4)
             for n, values in enumerate((then, again, again - then)):
                 sums[n] += float(values @ values)
             sums[3] = max(sums[3], float(np.abs(again - then).max()))
+
+    def _match_columns(self, recorded: Trace, replayed: Trace) -> None:
+        """Only once, as looking names up takes longer than comparing."""
+        self._channels, names = (recorded.channels, replayed.channels), recorded.names
+        places = {name: n for n, name in enumerate(replayed.names)}
+        self._columns = np.array([places.get(name, -1) for name in names])
+        self._lacking = np.flatnonzero(self._columns < 0)
+        self._command_columns = {
+            actuator: names.index(f"command.{actuator}") for actuator in recorded.members("command")
+        }
 
     def summary(self) -> dict[str, Any]:
         keys = ("recorded_rms", "replayed_rms", "rms_difference")
@@ -48,14 +61,3 @@ class Differences:
         }
         counts = {"ticks": self._ticks, "mismatches": self._mismatches}
         return counts | {"first_mismatch": self._first, "commands": commands}
-
-
-def _in_order(trace: Trace, names: list[str]) -> Array:
-    """These of its columns. One that it lacks is infinite."""
-    if names == trace.names:
-        return trace.values
-    places = {name: n for n, name in enumerate(trace.names)}
-    values = np.full((len(trace.time), len(names)), np.inf)
-    shared = [n for n, name in enumerate(names) if name in places]
-    values[:, shared] = trace.values[:, [places[names[n]] for n in shared]]
-    return values

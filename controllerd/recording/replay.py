@@ -91,6 +91,11 @@ class Replay:
                 )
         for name, mode in supervisor.modes.items():
             supervisor.modes[name] = self._overruled(mode, {})
+        names = [channel.name for channel in header.layouts[CONTROL].channels]
+        self._counters = (
+            [n for n, name in enumerate(names) if name == "tick"],
+            [n for n, name in enumerate(names) if name.startswith("received.")],
+        )
         self._changes: deque[Event] = deque()
         self._losses: dict[float, Alarm] = {}
         self._is_early = False
@@ -150,11 +155,10 @@ class Replay:
     def _tick_through(self, recorded: Trace) -> None:
         controller, changes = self.controller, self._changes
         inputs = list(enumerate(self._inputs.values()))
-        ticks = recorded["tick"].astype(int).tolist()
-        counts = recorded["received"].astype(int).tolist()
+        ticks, counts = (recorded.values[:, at].astype(int).tolist() for at in self._counters)
         telemetry = controller.telemetry
         start = telemetry.written
-        for index, now, received in zip(ticks, recorded.time.tolist(), counts, strict=True):
+        for (index,), now, received in zip(ticks, recorded.time.tolist(), counts, strict=True):
             while changes and changes[0]["after"] <= self.ticks:
                 self._redo(changes.popleft())
             for number, source in inputs:
