@@ -1,12 +1,7 @@
 """The one way in which this project compiles a function."""
 
-import atexit
 import ctypes
-import os
-import shutil
 import sys
-import tempfile
-import warnings
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,6 +14,8 @@ import numba
 import numpy as np
 from numba.core import event
 from numpy.typing import ArrayLike, NDArray
+
+from controllerd.kernel_cache import keep_on_disk
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -37,10 +34,11 @@ def kernel(function: Function) -> Function:
     """Compile on first call and cache on disk.
 
     No fast-math: it would let the compiler drop the tests for NaN. Our own can neither make nor
-    return an array, which spares them counting references.
+    return an array, which spares them counting references. They are inlined into one another, as
+    passing arrays takes longer than most of them do.
     """
-    is_ours = _is_ours(function)
-    return _compiled(function, error_model="numpy", _nrt=not is_ours, forceinline=is_ours)
+    ours = is_ours(function)
+    return _compiled(function, error_model="numpy", _nrt=not ours, forceinline=ours)
 
 
 def allocating_kernel(function: Function) -> Function:
@@ -50,7 +48,7 @@ def allocating_kernel(function: Function) -> Function:
 
 def summing_kernel(function: Function) -> Function:
     """As `kernel`, but free to reorder its sums, which lets long ones use vector instructions."""
-    return _compiled(function, fastmath={"reassoc"}, _nrt=not _is_ours(function))
+    return _compiled(function, fastmath={"reassoc"}, _nrt=not is_ours(function))
 
 
 def without_gil(function: Function) -> Function:
@@ -74,45 +72,19 @@ def _compiled(function: Function, **options: Any) -> Function:
         _offered[module] = zlib.crc32(source, _imported[module])
     function.__qualname__ += f"_{_imported[module]:08x}"
     # Ours are never called through a pointer, and the wrapper for that is slow to compile.
-    options["no_cfunc_wrapper"] = _is_ours(function)
-    return cast(Function, cached(lambda keep: numba.njit(cache=keep, **options)(function)))
+    options["no_cfunc_wrapper"] = is_ours(function)
+    compiled = numba.njit(**options)(function)
+    keep_on_disk(compiled, function, is_ours(function))
+    return cast(Function, compiled)
 
 
-def _is_ours(function: Callable[..., Any]) -> bool:
+def is_ours(function: Callable[..., Any]) -> bool:
     return function.__module__.startswith("controllerd.")
 
 
 def checksum_of(function: Callable[..., Any]) -> int:
     """Of a kernel's own file, and of all that it takes from others."""
     return _offered[function.__module__]
-
-
-def cached(make: Callable[[bool], Made]) -> Made:
-    """`make` is told whether to keep its machine code on disk."""
-    try:
-        return make(True)
-    except RuntimeError:  # numba can write neither beside the source nor in the home folder
-        return make(_use_private_cache())
-
-
-def _use_private_cache() -> bool:
-    """For this run and its subprocesses, which a live `load` compiles in. False if there is none.
-
-    The cache holds code, so it is never a folder that another user could have prepared.
-    """
-    warnings.warn(
-        "compiled code cannot be kept, so each start is slow; "
-        "point NUMBA_CACHE_DIR at a folder of your own",
-        stacklevel=1,
-    )
-    try:
-        folder = tempfile.mkdtemp(prefix="controllerd-cache-")
-    except OSError:
-        return False
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    os.environ["NUMBA_CACHE_DIR"] = folder
-    numba.config.reload_config()
-    return True
 
 
 class FirstRunNotice(event.Listener):  # type: ignore[misc]

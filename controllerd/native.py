@@ -16,10 +16,12 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from controllerd.compiled import Shared, cached, checksum_of, kernel
+from controllerd.compiled import Shared, checksum_of, is_ours, kernel
+from controllerd.kernel_cache import keep_on_disk
 
 WORD = 8
 ENTRY, ARGUMENTS, FOUND = range(3)
@@ -131,7 +133,10 @@ def _entry(function: Any, kinds: Any) -> Any:
     entry = FunctionType(template.__code__, names)
     checksum = zlib.crc32(str(kinds).encode(), checksum_of(source))
     entry.__qualname__ = f"{source.__module__}.{source.__name__}_{checksum:08x}"
-    return cached(lambda keep: numba.cfunc("int64(int64)", cache=keep)(entry))
+    compiled = CFunc(entry, ((types.int64,), types.int64), locals={}, options={})
+    keep_on_disk(compiled, entry, is_ours(source))
+    compiled.compile()
+    return compiled
 
 
 _body: Any

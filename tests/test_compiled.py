@@ -40,3 +40,18 @@ def test_tables_with_the_same_fields_share_a_type_but_not_their_values():
     one, other = records(2, gain=1, lag=[2, 3]), records(1, gain=4, lag=5)
     assert one.dtype is other.dtype and records(1, lag=0, gain=0).dtype.names == ("lag", "gain")
     np.testing.assert_array_equal([*one["lag"], *other["lag"]], [2, 3, 5])
+
+
+def test_our_kept_kernels_run_without_the_compiler_until_the_daemon_readies_it():
+    script = """if True:
+        import sys
+        from controllerd.daemon.realtime import settle_interpreter
+        from controllerd.hal import Feed, Scaled
+        feed = Feed("it", [Scaled(channel="a", unit="mV")], 100)
+        feed.push_at([[250]], 7.0)
+        print(*feed.stream.ring[0], "numba.np.arraymath" in sys.modules)
+        settle_interpreter()
+        print("numba.np.arraymath" in sys.modules)
+    """
+    *_, kept = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(2))
+    assert kept.split() == [b"0.25", b"7.0", b"False", b"True"]

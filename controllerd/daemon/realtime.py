@@ -8,6 +8,7 @@ import sys
 
 from controllerd.config.profile import LoopSection
 from controllerd.hal.worker import PRIORITY, Worker
+from controllerd.kernel_cache import ready_compiler
 
 MCL_CURRENT, MCL_ONFAULT = 1, 4
 SWITCH_INTERVAL_S = 50e-6
@@ -20,6 +21,7 @@ def settle_interpreter() -> None:
     """Before any device is open: importing or collecting would outlast a device's time-out."""
     for module in USED_LIVE:
         importlib.import_module(module)
+    ready_compiler()
     freeze_heap()
     sys.setswitchinterval(SWITCH_INTERVAL_S)
 
