@@ -18,10 +18,10 @@ from controllerd.steps import Step
 FEW_ROWS = 4
 """A list of no more is added row by row, as NumPy would take longer to start."""
 
-_SPANS: dict[str, tuple[float, float]] = {"?": (0, 1), "f": (-3.4e38, 3.4e38), "d": (-1e308, 1e308)}
+SPANS: dict[str, tuple[float, float]] = {"?": (0, 1), "f": (-3.4e38, 3.4e38), "d": (-1e308, 1e308)}
 for _form, _bits in {"b": 8, "h": 16, "i": 32, "q": 64}.items():
-    _SPANS[_form] = (-(2 ** (_bits - 1)), 2 ** (_bits - 1) - 1)
-    _SPANS[_form.upper()] = (0, 2**_bits - 1)
+    SPANS[_form] = (-(2 ** (_bits - 1)), 2 ** (_bits - 1) - 1)
+    SPANS[_form.upper()] = (0, 2**_bits - 1)
 
 
 class Scaled(Settings):
@@ -70,7 +70,7 @@ class Scaling:
 
 def saturated(raw: float, form: str) -> float:
     """The nearest number that this `struct` format holds. A command must never wrap."""
-    low, high = _SPANS[form]
+    low, high = SPANS[form]
     if not low <= raw <= high:
         raw = min(max(raw, low), high)
     return raw if form in "fd" else round(raw)

@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Callable, Sequence
+from itertools import chain
+from typing import Any
 
 from controllerd.hal import DeviceError, clock, explained
 from controllerd.hal.claim import Claim
@@ -18,6 +20,7 @@ from controllerd_drivers.ethercat_starter import Refused, Starter, will_not_star
 
 STATE_CHANGE_S, FAULT_RESET_S = 5.0, 0.5
 LOOK_S = 0.005
+INDICES = len(frames.TICK_INDICES)
 MAX_LATE_CYCLES = 32
 """A reply may be this late. Its sample keeps its true age."""
 SYNC0_LEAD_NS, SYNC0_LEAD_NS_A_DRIVE = 100_000_000, 10_000_000
@@ -29,6 +32,7 @@ class Bus:
 
     def __init__(self, settings: BusSettings, slaves: Sequence[BusSlave], period_s: float) -> None:
         self._settings, self._slaves, self._period = settings, slaves, period_s
+        self.drives = [slave for slave in slaves if slave.settings.cia402]
         name = settings.interface
         self._claim = Claim(
             f"ethercat-{name}", f"{name} is in use; end the program that runs this bus"
@@ -62,23 +66,23 @@ class Bus:
             self._check_watchdogs(found_no_timeout)
             clock_datagrams = self._start_clocks() if self._settings.distributed_clocks else []
             self.cycle = Cycle(self._link, self.image, clock_datagrams)
-            self._repeat([slave.pack_off() for slave in self._slaves])
+            self._repeat()
             self._link.wait(frames.REPEATED_INDEX, STATE_CHANGE_S)  # no SAFE-OP before frames flow
             self._enter(registers.SAFE_OP)
             self._enter(registers.OP)
             self._reset_faults(findings["emergencies"])
 
-    def send(self, outputs: Sequence[bytes], now: float) -> None:
-        """One cycle's frames, from each slave's packed outputs. Never waits."""
+    def send(self, now: float) -> None:
+        """One cycle's frames, with the outputs that the slaves now have. Never waits."""
         if not self._cycles and self._starter:
             self._starter.process.kill()
             self._link.receive(frames.REPEATED_INDEX)  # or its backlog would crowd our reply out
         self._cycles += 1
-        index = self._index = frames.TICK_INDICES[self._cycles % len(frames.TICK_INDICES)]
-        self._sent_at.pop((index - MAX_LATE_CYCLES) % len(frames.TICK_INDICES), None)
+        index = self._index = self._cycles % INDICES
+        self._sent_at.pop((index - MAX_LATE_CYCLES) % INDICES, None)
         self._sent_at[index] = now
         assert self.cycle
-        self.cycle.send(index, b"".join(outputs))
+        self.cycle.send(index)
 
     def replies(self) -> list[tuple[float, list[bytes]]]:
         """Of each cycle that has come back, when it was sent and its frames. Never waits."""
@@ -97,16 +101,20 @@ class Bus:
         reading_ns = self.cycle.clock_ns(its_frames)
         return self.clock.lateness_s(reading_ns, now) if self.clock and reading_ns else 0.0
 
-    def unpack(self, inputs: bytes) -> list[float]:
-        values: list[float] = []
-        offset = 0
-        for slave in self._slaves:
-            offset = slave.unpack(inputs, offset, values)
-        return values
+    def take_inputs(self, its_frames: list[bytes]) -> bool:
+        """If the cycle is sound, set `readings` and the drives' statuswords from it."""
+        assert self.cycle
+        if not self.cycle.take_inputs(its_frames):
+            return False
+        for n, drive in enumerate(self.drives):
+            drive.statusword = int(self._statuswords[n])
+        return True
 
     def close(self) -> None:
         if self.cycle:
-            self.send([slave.pack_off() for slave in self._slaves], clock())
+            for slave in self._slaves:
+                slave.turn_off()
+            self.send(clock())
         state = registers.INIT.to_bytes(2, "little")
         self._link.send(self._index, [at_register(frames.BWR, 0, registers.AL_CONTROL, state)])
         if self._starter:
@@ -114,17 +122,25 @@ class Bus:
         self._link.close()
         self._claim.close()
 
-    def _repeat(self, outputs: Sequence[bytes]) -> None:
+    def _repeat(self) -> None:
         assert self._starter and self.cycle
-        self._starter.pipe.send((self.cycle.datagrams(b"".join(outputs)), self.clock))
+        self._starter.pipe.send((self.cycle.datagrams(), self.clock))
 
     def _map(self, takes_lrw: bool) -> Image:
         mappings = [slave.mappings() for slave in self._registers]
-        for slave, own in zip(self._slaves, mappings, strict=True):
-            slave.begin(len(wire_bits(own, is_output=True)), len(wire_bits(own, is_output=False)))
-        outputs = [slave.output_layout for slave in self._slaves]
-        inputs = [slave.input_layout for slave in self._slaves]
-        return Image(outputs, inputs, mappings, takes_lrw)
+        entries = [
+            slave.entries(wire_bits(own, is_output=True), wire_bits(own, is_output=False))
+            for slave, own in zip(self._slaves, mappings, strict=True)
+        ]
+        outputs, readings, statuswords = ([*chain(*kind)] for kind in zip(*entries, strict=True))
+        image = Image(outputs, readings + statuswords, mappings, takes_lrw)
+        self.readings: Any = image.inputs.values[: len(readings)]
+        self._statuswords = image.inputs.values[len(readings) :]
+        rest = image.outputs.values
+        for slave in self._slaves:
+            slave.begin(rest[: len(slave.settings.outputs)])
+            rest = rest[len(slave.settings.outputs) :]
+        return image
 
     def _check_watchdogs(self, found_no_timeout: Callable[[str], None]) -> None:
         for slave, its in zip(self._slaves, self._registers, strict=True):
@@ -172,13 +188,13 @@ class Bus:
         while True:
             self._link.receive(frames.REPEATED_INDEX)
             time.sleep(max(LOOK_S, 3 * self._period))
-            counter, inputs = self.cycle.inputs(self.cycle.receive().get(frames.REPEATED_INDEX, []))
-            if inputs is not None:
-                self.unpack(inputs)
+            is_whole = self.take_inputs(self.cycle.receive().get(frames.REPEATED_INDEX, []))
             faulty = [slave for slave in self._slaves if cia402.in_fault(slave.statusword)]
             edge = not edge
-            self._repeat([slave.pack_off(edge and slave in faulty) for slave in self._slaves])
-            if inputs is not None and not faulty:
+            for slave in self._slaves:
+                slave.turn_off(edge and slave in faulty)
+            self._repeat()
+            if is_whole and not faulty:
                 return
             if clock() > deadline and faulty:
                 code = emergencies.get(self._slaves.index(faulty[0]) + 1)
@@ -189,7 +205,7 @@ class Bus:
                     f"{faulty[0].name} is in fault ({cause}); remove the cause, then `reset`"
                 )
             if clock() > deadline:
-                raise DeviceError(self.trouble(counter))
+                raise DeviceError(self.trouble(self.cycle.counter))
 
     def trouble(self, counter: int) -> str:
         """What a wrong working counter means."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from controllerd.hal import DeviceError
 from controllerd_drivers.ethercat_frames import MAX_BACKLOG, Datagram, Link, frame_of
 from controllerd_drivers.ethercat_image import Image
 
@@ -15,29 +16,34 @@ CLOCK_INDEX, CLOCK_TIME, CLOCK_COUNTER = -19, -10, -2
 class Cycle:
     def __init__(self, link: Link, image: Image, clock_datagrams: Sequence[Datagram]) -> None:
         self._link, self._image, self._clock_datagrams = link, image, clock_datagrams
-        self._frames = [bytearray(frame_of(0, some)) for some in self.datagrams(b"")]
+        self.counter = 0
+        """The working counter of the last cycle that was taken."""
+        self._frames = [bytearray(frame_of(0, some)) for some in self.datagrams()]
         self._numbers = {bytes(frame[KIND]): n for n, frame in enumerate(self._frames)}
         self._parts = [
             (frame, slice(start, stop), DATA + stop - start)
             for frame, (_, start, stop) in zip(self._frames, image.segments, strict=True)
         ]
 
-    def datagrams(self, outputs: bytes) -> list[list[Datagram]]:
-        """For each frame, from all the slaves' packed outputs, end to end."""
-        wire = self._image.to_wire(outputs)
+    def datagrams(self) -> list[list[Datagram]]:
+        """For each frame, with the image's outputs as they now are."""
+        self._image.outputs.pack()
+        wire = bytes(self._image.outputs.wire)
         first, *others = (
             Datagram(kind, at, wire[at:stop]) for kind, at, stop in self._image.segments
         )
         return [[first, *self._clock_datagrams], *([datagram] for datagram in others)]
 
-    def send(self, index: int, outputs: bytes) -> None:
+    def send(self, index: int) -> None:
         """Never waits."""
-        wire = self._image.to_wire(outputs)
+        outputs = self._image.outputs
+        if outputs.pack():
+            raise DeviceError("a command is not a number, so it was not sent")
         if self._clock_datagrams:
             self._frames[0][CLOCK_INDEX] = index
         for frame, part, end in self._parts:
             frame[INDEX] = index
-            frame[DATA:end] = wire[part]
+            frame[DATA:end] = outputs.wire[part]
             self._link.put(frame)
 
     def receive(self, last_index: int = -1) -> dict[int, list[bytes]]:
@@ -61,17 +67,19 @@ class Cycle:
                 break
         return cycles
 
-    def inputs(self, frames: list[bytes]) -> tuple[int, bytes | None]:
-        """The working counter and, only if that is right, the slaves' inputs end to end."""
-        wire, counter = b"", 0
+    def take_inputs(self, frames: list[bytes]) -> bool:
+        """Into the image, but only if the cycle is whole and `counter` is right."""
+        inputs, counter = self._image.inputs, 0
         for number, frame in enumerate(frames):
             if frame:
-                end = self._parts[number][2]
-                wire += frame[DATA:end]
+                _, part, end = self._parts[number]
+                inputs.wire[part] = frame[DATA:end]
                 counter += frame[end] | frame[end + 1] << 8
+        self.counter = counter
         if counter != self._image.expected_counter or b"" in frames or not frames:
-            return counter, None
-        return counter, self._image.from_wire(wire)
+            return False
+        inputs.unpack()
+        return True
 
     def clock_ns(self, frames: list[bytes]) -> int | None:
         """What a whole cycle read on the bus's clock, if it did."""

@@ -1,11 +1,11 @@
-"""The bus's process image: between the slaves' own bytes and those on the wire."""
+"""The bus's process image, and how it is cut into frames."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from controllerd.hal import DeviceError
+from controllerd_drivers.ethercat_entries import Entries, Entry
 from controllerd_drivers.ethercat_frames import LRD, LRW, LWR, MAX_DATA
-from controllerd_drivers.ethercat_layout import Layout
 from controllerd_drivers.ethercat_registers import Mapping
 
 
@@ -17,71 +17,30 @@ class Segment(NamedTuple):
     stop: int
 
 
-class Run(NamedTuple):
-    """Bits that lie side by side both among the slaves' own bytes and on the wire."""
-
-    own: int
-    wire: int
-    mask: int
-
-
 class Image:
-    """It moves bits, not bytes, as terminals of under 8 bits share a byte, and may straddle two."""
+    """All that travels in a cycle."""
 
     def __init__(
         self,
-        outputs: Sequence[Layout],
-        inputs: Sequence[Layout],
+        outputs: Sequence[Entry],
+        inputs: Sequence[Entry],
         mappings: Sequence[Sequence[Mapping]],
         takes_lrw: bool,
     ) -> None:
-        """Each sequence has an item for each slave."""
-        self._outputs = _runs(outputs, mappings, is_output=True)
-        self._inputs = _runs(inputs, mappings, is_output=False)
-        self._input_size = sum(layout.size for layout in inputs)
+        """`mappings` has an item for each slave."""
         self.segments = _segments([each for slave in mappings for each in slave], takes_lrw)
         if not self.segments:
             raise DeviceError("no slave has process data; list their outputs and inputs")
-        self._wire_size = self.segments[-1].stop
+        self.outputs = Entries(outputs, self.segments[-1].stop)
+        self.inputs = Entries(inputs, self.segments[-1].stop)
         # pysoem's own figure leaves out a terminal that ends inside a byte.
         self.expected_counter = sum(
             _counts(slave, segment) for slave in mappings for segment in self.segments
         )
 
-    def to_wire(self, outputs: bytes) -> bytes:
-        """From all the slaves' packed outputs, end to end."""
-        given, bits = int.from_bytes(outputs, "little"), 0
-        for own, wire, mask in self._outputs:
-            bits |= (given >> own & mask) << wire
-        return bits.to_bytes(self._wire_size, "little")
-
-    def from_wire(self, data: bytes) -> bytes:
-        """The slaves' inputs, end to end."""
-        heard, bits = int.from_bytes(data, "little"), 0
-        for own, wire, mask in self._inputs:
-            bits |= (heard >> wire & mask) << own
-        return bits.to_bytes(self._input_size, "little")
-
 
 def wire_bits(mappings: Sequence[Mapping], is_output: bool) -> list[int]:
     return [bit for mapping in mappings if mapping.is_output == is_output for bit in mapping.bits]
-
-
-def _runs(
-    layouts: Sequence[Layout], mappings: Sequence[Sequence[Mapping]], is_output: bool
-) -> list[Run]:
-    runs: list[Run] = []
-    offset, following = 0, None
-    for layout, slave in zip(layouts, mappings, strict=True):
-        for bit, wire in zip(layout.bits, wire_bits(slave, is_output), strict=False):
-            own = offset + bit
-            if (own, wire) == following:
-                runs[-1] = runs[-1]._replace(mask=runs[-1].mask << 1 | 1)
-            else:
-                runs.append(Run(own, wire, 1))
-            following = (own + 1, wire + 1)
-        offset += 8 * layout.size
-    return runs
 
 
 def _segments(mappings: Sequence[Mapping], takes_lrw: bool) -> list[Segment]:

@@ -93,23 +93,12 @@ def packed(kind: Type, value: float) -> bytes:
         raise ValueError(f"{value} does not fit the type {kind}") from None
 
 
-class Layout(struct.Struct):
-    """Packs one side of a slave. A bit takes a whole byte here, and only one bit on the wire."""
-
-    def __init__(self, entries: list[Variable | Fixed]) -> None:
-        super().__init__("<" + "".join(FORMATS[entry.type] for entry in entries))
-        self._is_one_byte = [entry.type for entry in entries] == ["u8"]
-        self.bits: list[int] = []
-        """Those of the packed bytes that travel."""
-        start = 0
-        for entry in entries:
-            width = 8 * struct.calcsize("<" + FORMATS[entry.type])
-            self.bits += range(start, start + (1 if entry.type == "bit" else width))
-            start += width
-
-    def fits(self, mapped_bits: int) -> bool:
-        """A terminal of under 8 bits may also be listed as one u8."""
-        return mapped_bits == len(self.bits) or (self._is_one_byte and 0 < mapped_bits < 8)
+def widths(entries: list[Variable | Fixed], mapped_bits: int) -> list[int]:
+    """Of each entry, in bits. A terminal of under 8 bits may be listed as one u8."""
+    kinds = [entry.type for entry in entries]
+    if kinds == ["u8"] and 0 < mapped_bits < 8:
+        return [mapped_bits]
+    return [1 if kind == "bit" else 8 * struct.calcsize("<" + FORMATS[kind]) for kind in kinds]
 
 
 def place(entries: list[Variable | Fixed], role: str) -> int | None:

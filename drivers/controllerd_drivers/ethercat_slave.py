@@ -1,20 +1,23 @@
-"""One slave on the bus: what it must be set up with, and the packing of its process data."""
+"""One slave on the bus: what it must be set up with, and its share of the process data."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 from controllerd.hal import DeviceError, Scaling
 from controllerd.hal.scaling import saturated
 from controllerd_drivers import cia402
+from controllerd_drivers.ethercat_entries import Entry
 from controllerd_drivers.ethercat_layout import (
     FORMATS,
     Fixed,
-    Layout,
     Slave,
+    Variable,
     packed,
     place,
     variables,
+    widths,
 )
 
 
@@ -22,13 +25,11 @@ class BusSlave:
     def __init__(self, position: int, settings: Slave) -> None:
         self.name, self.settings = f"slave {position + 1}", settings
         self.inputs, self.outputs = variables(settings.inputs), variables(settings.outputs)
-        self.input_layout, self.output_layout = Layout(settings.inputs), Layout(settings.outputs)
         self._status_at = place(settings.inputs, "statusword")
         self._control_at = place(settings.outputs, "controlword")
-        self._forms = {at: FORMATS[variable.type] for at, variable in self.outputs.items()}
         self._off: list[float] = [e.value if isinstance(e, Fixed) else 0 for e in settings.outputs]
         for at, raw in zip(self.outputs, Scaling([*self.outputs.values()]).off, strict=True):
-            self._off[at] = saturated(float(raw), self._forms[at])
+            self._off[at] = saturated(float(raw), FORMATS[self.outputs[at].type])
         if settings.cia402 and (at_mode := place(settings.outputs, "mode")) is not None:
             self._off[at_mode] = cia402.MODES[settings.cia402]
 
@@ -48,50 +49,53 @@ class BusSlave:
         identity = {"vendor_id": settings.vendor_id, "product_code": settings.product_code}
         return identity | {"sdos": sdos, "has_outputs": bool(settings.outputs)}
 
-    def begin(self, output_bits: int, input_bits: int) -> None:
-        """On each connection, with the sizes that the slave has mapped."""
-        outputs, inputs = self.output_layout, self.input_layout
-        if not (outputs.fits(output_bits) and inputs.fits(input_bits)):
-            sizes = [output_bits, input_bits, len(outputs.bits), len(inputs.bits)]
+    def entries(
+        self, output_bits: Sequence[int], input_bits: Sequence[int]
+    ) -> tuple[list[Entry], list[Entry], list[Entry]]:
+        """Its outputs, its readings and any statusword, on the bits that the slave has mapped."""
+        outputs, listed_out = _entries(self.settings.outputs, output_bits)
+        inputs, listed_in = _entries(self.settings.inputs, input_bits)
+        sizes = [len(output_bits), len(input_bits), listed_out, listed_in]
+        if sizes[:2] != sizes[2:]:
             unit = "bits" if any(size % 8 for size in sizes) else "bytes"
             sizes = sizes if unit == "bits" else [size // 8 for size in sizes]
             raise DeviceError(
                 f"{self.name} maps {sizes[0]} {unit} out and {sizes[1]} in, but the profile lists "
                 f"{sizes[2]} and {sizes[3]}; mend its outputs and inputs"
             )
-        # A u8 for a smaller terminal must not wrap either.
-        self._highest = 2**output_bits - 1 if output_bits < 8 else float("inf")
-        if any(value > self._highest for value in self._off):
-            raise DeviceError(f"{self.name} has {output_bits} output bits; give a value that fits")
-        self._power, self.statusword = cia402.Power(self.name), 0
+        if any(value > entry.span[1] for value, entry in zip(self._off, outputs, strict=True)):
+            raise DeviceError(f"{self.name} has {listed_out} output bits; give a value that fits")
+        status = [] if self._status_at is None else [inputs[self._status_at]]
+        return outputs, [inputs[at] for at in self.inputs], status
 
-    def unpack(self, data: bytes, offset: int, readings: list[float]) -> int:
-        """Add its own to `readings`. Returns where the next slave's data begins."""
-        values = self.input_layout.unpack_from(data, offset)
-        if self._status_at is not None:
-            self.statusword = values[self._status_at]
-        for at in self.inputs:
-            readings.append(values[at])
-        return offset + self.input_layout.size
+    def begin(self, values: Any) -> None:
+        """On each connection, with its own part of the bus's outputs."""
+        self._values, self._power, self.statusword = values, cia402.Power(self.name), 0
+        self.turn_off()
 
     def check(self) -> None:
         self._power.check(self.statusword)
 
-    def pack(self, raw: Iterator[float], enabled: bool, now: float) -> bytes:
+    def command(self, raw: Iterator[float], enabled: bool, now: float) -> None:
         """Takes its own share of `raw`. Until a drive is running, it gets zero in real units."""
-        values = self._off.copy()
+        values = self._values
         if self._control_at is not None:
             values[self._control_at] = self._power.controlword(self.statusword, enabled, now)
             enabled = self._power.running
-        for at, form in self._forms.items():
+        for at in self.outputs:
             value = next(raw)
-            if enabled:
-                raw_value = saturated(value, form)
-                values[at] = self._highest if raw_value > self._highest else raw_value
-        return self.output_layout.pack(*values)
+            values[at] = value if enabled else self._off[at]
 
-    def pack_off(self, reset_fault: bool = False) -> bytes:
-        values = self._off.copy()
+    def turn_off(self, reset_fault: bool = False) -> None:
+        for at, value in enumerate(self._off):
+            self._values[at] = value
         if self._control_at is not None and reset_fault:
-            values[self._control_at] = cia402.FAULT_RESET
-        return self.output_layout.pack(*values)
+            self._values[self._control_at] = cia402.FAULT_RESET
+
+
+def _entries(listed: list[Variable | Fixed], bits: Sequence[int]) -> tuple[list[Entry], int]:
+    """Also how many bits they need."""
+    places, sizes = iter(bits), widths(listed, len(bits))
+    forms = [FORMATS[entry.type] for entry in listed]
+    entries = [Entry(form, [*islice(places, n)]) for form, n in zip(forms, sizes, strict=True)]
+    return entries, sum(sizes)
