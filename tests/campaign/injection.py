@@ -23,6 +23,7 @@ import controllerd
 from controllerd import client
 from controllerd.daemon.daemon import Daemon
 from controllerd.daemon.queries import description
+from controllerd.daemon.realtime import settle_interpreter
 from controllerd.daemon.socket_file import SocketFile
 from controllerd.errors import Failure
 from controllerd.myoprocessors.model import load_model
@@ -159,7 +160,7 @@ if __name__ == "__main__":
         if is_breakable(each):
             FUNCTIONS.setdefault(place_of(each.__code__), []).append(each)
     description(BENCH.controller)  # these two are slow, so they are done once for all the forks
-    gc.freeze()
+    settle_interpreter()
     places = find_places()
     with multiprocessing.get_context("fork").Pool(AT_ONCE) as pool:
         outcomes = pool.starmap(with_broken, enumerate(places, 1), chunksize=1)
