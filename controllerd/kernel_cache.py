@@ -29,6 +29,8 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
 def keep_on_disk(compiled: Any, function: Callable[..., Any], is_ours: bool) -> None:
     """`compiled` is numba's wrapper of the function, before its first use."""
     kind = _QuickCache if is_ours else FunctionCache
+    if not is_ours:
+        ready_compiler()  # on import, which is before any device is open
     try:
         compiled._cache = kind(function)
     except RuntimeError:  # numba can write neither beside the source nor in the home folder

@@ -55,3 +55,9 @@ def test_our_kept_kernels_run_without_the_compiler_until_the_daemon_readies_it()
     """
     *_, kept = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(2))
     assert kept.split() == [b"0.25", b"7.0", b"False", b"True"]
+
+
+def test_a_labs_kernel_readies_the_compiler_on_import_and_not_on_its_first_call(tmp_path):
+    (tmp_path / "theirs.py").write_text(CALLEE.format(1))
+    script = "import sys, theirs; print('numba.np.arraymath' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-Bc", script], cwd=tmp_path) == b"True\n"
